@@ -97,12 +97,13 @@ def panel(groups=10, people=2000, waves=5):
     return Workload(confirmatory(factors), data, {"wave": "wave", "id": "id"})
 
 
+# `size` multiplies the number of rows in each group.
 WORKLOADS = {
-    "ess": lambda: one_factor(26, 1919, 4),
-    "sixty": lambda: one_factor(60, 1000, 5, "ML"),
-    "likert": likert,
-    "pisa": pisa,
-    "hundred": lambda: one_factor(100, 200, 6),
-    "thousand": lambda: one_factor(1000, 200, 6),
-    "panel": panel,
+    "ess": lambda size=1: one_factor(26, round(1919 * size), 4),
+    "sixty": lambda size=1: one_factor(60, round(1000 * size), 5, "ML"),
+    "likert": lambda size=1: likert(rows=round(1000 * size)),
+    "pisa": lambda size=1: pisa(rows=round(8328 * size)),
+    "hundred": lambda size=1: one_factor(100, round(200 * size), 6),
+    "thousand": lambda size=1: one_factor(1000, round(200 * size), 6),
+    "panel": lambda size=1: panel(people=round(2000 * size)),
 }
