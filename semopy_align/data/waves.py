@@ -1,8 +1,9 @@
 """Long and wide panels, read to one form: a row for each person at each wave."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,41 @@ from semopy_align.support.arrays import Array
 from semopy_align.support.labels import Unit, parts
 from semopy_align.support.options import EstimationOptions, WaveColumns
 from semopy_align.syntax.spec import ModelSpec
+
+
+@dataclass(frozen=True, eq=False)
+class Waves:
+    """The units of a panel, which are ordered by group and then by wave.
+
+    Attributes:
+        group, wave: (units,) positions among `groups` and `labels`.
+        constant: The covariates that have one value for each person.
+    """
+
+    groups: tuple[Hashable, ...]
+    labels: tuple[Hashable, ...]
+    group: Array
+    wave: Array
+    constant: tuple[str, ...]
+
+    def name(self, variable: str, wave: int) -> str:
+        """What the joint model calls a variable at a wave."""
+        is_shared = not variable or variable in self.constant
+        return variable if is_shared else f"{variable}@{self.labels[wave]}"
+
+    def wide_name(self, variable: str, wave: int) -> str:
+        """What users call it. Unlike `name`, this may be taken by another variable."""
+        is_shared = not variable or variable in self.constant
+        return variable if is_shared else f"{variable}_{self.labels[wave]}"
+
+    def names(self, variables: tuple[str, ...]) -> tuple[str, ...]:
+        each = (self.name(name, wave) for wave in range(len(self.labels)) for name in variables)
+        return tuple(dict.fromkeys(each))
+
+    def pairs(self) -> Iterator[tuple[int, int]]:
+        """The pairs of units of one group, the earlier wave first."""
+        for g in range(len(self.groups)):
+            yield from combinations(np.flatnonzero(self.group == g).tolist(), 2)
 
 
 @dataclass(frozen=True, eq=False)

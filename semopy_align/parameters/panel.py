@@ -6,7 +6,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from semopy_align.data.panel import PanelData, Waves
+from semopy_align.data.panel import PanelData
+from semopy_align.data.waves import Waves
 from semopy_align.errors import ModelError
 from semopy_align.parameters.blocks import BlockMatrix, joined
 from semopy_align.parameters.estimates import Covariance, Draws, Estimates, Quantities

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from semopy_align.analyses.simulation.study import Replications
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.parameters.panel import change_difference_units, change_units
 from semopy_align.support.arrays import Array, ratio
 from semopy_align.syntax.parser import Key

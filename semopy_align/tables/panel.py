@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from semopy_align.analyses.solution import Solution
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.parameters.blocks import BlockMatrix
 from semopy_align.parameters.derived import total_moments
 from semopy_align.parameters.estimates import Estimates, Quantities

@@ -11,7 +11,7 @@ import pandas as pd
 
 from semopy_align.analyses.simulation.mimic import COLUMNS, Mimic
 from semopy_align.analyses.simulation.population import Population, covariance_root, group_column
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.errors import ModelError, OptionError, listing, suggestion
 from semopy_align.parameters.layout import Layout
 from semopy_align.support.arrays import Array, diagonal, ratio

@@ -12,7 +12,7 @@ from semopy_align.analyses.simulation.matching import in_true_order
 from semopy_align.analyses.simulation.population import Population
 from semopy_align.analyses.simulation.truth import Metric, true_values, truly_invariant
 from semopy_align.analyses.solution import Solution
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.errors import DataError, EstimationError, Notice, captured
 from semopy_align.parameters.derived import defined, factor_means, means_of
 from semopy_align.parameters.estimates import Estimates, Quantities

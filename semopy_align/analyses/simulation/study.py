@@ -8,7 +8,7 @@ from semopy_align.analyses.request import FIT_CALLS, Method, Request
 from semopy_align.analyses.simulation.population import Population
 from semopy_align.analyses.simulation.replication import Replicate, Replication
 from semopy_align.analyses.solution import WithWarnings
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.errors import EstimationError, OptionError, listing, note
 from semopy_align.support import features
 from semopy_align.support import options as opt

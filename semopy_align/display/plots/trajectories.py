@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semopy_align.data.panel import Waves
+from semopy_align.data.waves import Waves
 from semopy_align.display.plots import canvas
 from semopy_align.display.plots.canvas import COLOURS, DASHES, GREY, Target
 from semopy_align.display.plots.means import mean_axis

@@ -4,9 +4,9 @@ from dataclasses import fields, replace
 from typing import Any
 
 from semopy_align.data.code_evidence import Table
-from semopy_align.data.panel import Waves
 from semopy_align.data.samples import Coding, Moments
 from semopy_align.data.summary import DataSummary, ReplicateDesign
+from semopy_align.data.waves import Waves
 from semopy_align.estimation.bayes.mixing import Mixing
 from semopy_align.estimation.estimation import Estimation, KnownDetails, Panel
 from semopy_align.estimation.fitter import Refittable
