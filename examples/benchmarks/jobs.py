@@ -43,11 +43,12 @@ def with_missing_values(data, names, share):
 
 
 def personality(size):
-    """2,800 people, five factors and 25 items. As in real data, the model does not quite fit."""
+    """2,800 people in five groups, five factors and 25 items. The model does not quite fit."""
     factors = {f"f{k + 1}": items(5 * k + 1, 5 * k + 5) for k in range(5)}
-    text = population(factors, 2, thresholds=(-2, -1.2, -0.5, 0.4, 1.4))
+    text = population(factors, 5, thresholds=(-2, -1.2, -0.5, 0.4, 1.4))
     text += "".join(f"\nf{k + 1} =~ 0.3*y{(5 * k + 7) % 25}" for k in range(5))
-    data = sa.simulate(text, round(1400 * size), seed=0, parameterization="theta")
+    sizes = [round(n * size) for n in (1350, 250, 320, 430, 450)]
+    data = sa.simulate(text, sizes, seed=0, parameterization="theta")
     data = with_missing_values(data, items(1, 25), 0.007)
     return Workload(confirmatory(factors), data, {"ordered": True})
 
