@@ -66,9 +66,7 @@ def extended(solution: Solution, data: Any, text: ModelSpec, names: Sequence[str
         request,
         method=replace(request.method, spec=spec),
         estimation=options,
-        errors=ErrorOptions(
-            se="none", n_jobs=estimation.errors.n_jobs, progress=estimation.errors.progress
-        ),
+        errors=ErrorOptions(se="none", n_jobs=estimation.errors.n_jobs),
         alignment=None,
         adaptive=None,
     )

@@ -15,6 +15,7 @@ from semopy_align.storage import document
 from semopy_align.support.calls import MatricesCall, TableCall
 from semopy_align.support.declaration import function_of
 from semopy_align.support.options import AlignmentOptions
+from semopy_align.support.progress import shows_progress
 
 
 def _is_list_of_fits(given: object) -> bool:
@@ -35,6 +36,7 @@ def _site(given: object) -> Site:
     return found
 
 
+@shows_progress
 @function_of(TableCall)
 def align(call: TableCall) -> Aligned:
     """Align configural estimates from any software, or the fits of sites.
@@ -51,6 +53,7 @@ def align(call: TableCall) -> Aligned:
     return result_of(run(imported.align_table, call.table, call.n, call.vcov, options))
 
 
+@shows_progress
 @function_of(MatricesCall)
 def align_matrices(call: MatricesCall) -> Aligned:
     """Align one factor, named `f`, from matrices of groups by items."""

@@ -15,10 +15,11 @@ from semopy_align.estimation.shared.translation import model_text
 from semopy_align.support import calls
 from semopy_align.support.declaration import method_of
 from semopy_align.support.linking import SiteCall
+from semopy_align.support.progress import Watched
 from semopy_align.syntax.spec import ModelSpec
 
 
-class Model:
+class Model(Watched):
     """A parsed model that remembers its latest fit."""
 
     _method: Method

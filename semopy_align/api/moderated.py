@@ -30,6 +30,7 @@ from semopy_align.scoring.moderated import moderated_scores
 from semopy_align.support import calls
 from semopy_align.support.declaration import flag, method_of, whole_number
 from semopy_align.support.options import ReplicationOptions
+from semopy_align.support.progress import Watched
 from semopy_align.tables import moderated as tables
 
 if TYPE_CHECKING:
@@ -233,7 +234,7 @@ class ModeratedFit(Printable):
         return summary_sections(self._solution)
 
 
-class MNLFA:
+class MNLFA(Watched):
     """Moderated nonlinear factor analysis (Bauer, 2017): parameters that depend on covariates.
 
     With `moderators`, every parameter may vary, and alignment separates the effects on the factors

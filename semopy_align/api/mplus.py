@@ -16,11 +16,12 @@ from semopy_align.errors import ModelError, OptionError, collected_warnings
 from semopy_align.mplus.script import write_script
 from semopy_align.mplus.translation import Translation, translate
 from semopy_align.support.calls import InvarianceCall, SeparateCall
+from semopy_align.support.progress import Watched, shows_progress
 from semopy_align.syntax.spec import ModelSpec
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MplusInput:
+class MplusInput(Watched):
     """An Mplus input file, translated. `fit()` runs it, and `script` is the same as Python."""
 
     _translation: Translation
@@ -86,6 +87,7 @@ class MplusInput:
         return f"<MplusInput {self._translation.path.name}: {self.method}{ignored}>"
 
 
+@shows_progress
 def read_mplus(path: str | PathLike[str], *, data: str | PathLike[str] | None = None) -> MplusInput:
     """Read an Mplus input file and its data. No option that affects the results is ignored.
 

@@ -22,6 +22,7 @@ from semopy_align.errors import OptionError
 from semopy_align.support import features
 from semopy_align.support.calls import FactorRatioCall, InvarianceCall
 from semopy_align.support.declaration import function_of
+from semopy_align.support.progress import shows_progress
 from semopy_align.tables.collection import factor_ratio_tables, ladder_tables
 from semopy_align.tables.ladder_conclusion import ladder_conclusion
 from semopy_align.tables.means import ranking_table
@@ -163,12 +164,14 @@ class FactorRatioTest(Printable):
         return factor_ratio_sections(self._found)
 
 
+@shows_progress
 @function_of(InvarianceCall)
 def invariance_tests(call: InvarianceCall) -> InvarianceTests:
     """Fit the configural, metric, scalar and strict models, and test each against the previous."""
     return InvarianceTests(run(ladder, call))
 
 
+@shows_progress
 @function_of(FactorRatioCall)
 def factor_ratio_test(call: FactorRatioCall) -> FactorRatioTest:
     """Find the sets of items whose loadings have the same ratios in all groups.

@@ -11,6 +11,7 @@ from semopy_align.analyses.solution import Solution
 from semopy_align.api.moderated import ModeratedFit
 from semopy_align.api.parts import result_of
 from semopy_align.storage import document
+from semopy_align.support.progress import shows_progress
 
 # For each class that can be saved: its result, from the loaded object and any data.
 OPENERS: dict[type, Callable[[Any, Any], Any]] = {
@@ -19,6 +20,7 @@ OPENERS: dict[type, Callable[[Any, Any], Any]] = {
 }
 
 
+@shows_progress
 def load(path: str | PathLike[str], *, data: Any = None) -> Any:
     """Open a fit that `save` wrote, with its tables, plots, report and scoring.
 

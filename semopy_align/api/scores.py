@@ -23,6 +23,7 @@ from semopy_align.support.arrays import Array
 from semopy_align.support.declaration import as_names, choice, flag, whole_number
 from semopy_align.support.options import ScoreMethod
 from semopy_align.support.parallel import one_blas_thread
+from semopy_align.support.progress import Watched
 from semopy_align.tables.scores import crosswalk_table, information_table
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 
 
 @part(has_scale)
-class Scoring:
+class Scoring(Watched):
     """A scale that scores people."""
 
     _solution: Solution

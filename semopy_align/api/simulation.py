@@ -20,8 +20,10 @@ from semopy_align.errors import collected_warnings
 from semopy_align.support import options as opt
 from semopy_align.support.declaration import whole_number
 from semopy_align.support.options import ReplicationOptions
+from semopy_align.support.progress import shows_progress
 
 
+@shows_progress
 def simulate(
     population: str,
     n: Sizes,
@@ -68,6 +70,7 @@ def simulate(
     return drawn.sample(sizes, np.random.default_rng(seed))
 
 
+@shows_progress
 def monte_carlo(
     population: str,
     model: str | Model,

@@ -17,6 +17,7 @@ from semopy_align.data.files.selection import Selection
 from semopy_align.errors import DataError, ModelError
 from semopy_align.support.declaration import Options
 from semopy_align.support.options import EstimationOptions
+from semopy_align.support.progress import watched
 from semopy_align.syntax.spec import ModelSpec
 
 
@@ -50,8 +51,9 @@ def _read(path: str, given: Given, spec: ModelSpec) -> pd.DataFrame:
         options = EstimationOptions(**fit_options(given, EstimationOptions, spec, columns))
         return options.needed_columns(spec.observed + spec.covariates)
 
-    selection = Selection(needed, spec.latent + IMPUTATION_COLUMNS, given.get("progress"))
-    return read_selected(path, selection, **reading_options(given))
+    selection = Selection(needed, spec.latent + IMPUTATION_COLUMNS)
+    with watched("Reading the data", given.get("progress")):
+        return read_selected(path, selection, **reading_options(given))
 
 
 def reading_options(given: Given) -> dict[str, Any]:

@@ -26,18 +26,14 @@ def is_imputed(data: Any, options: EstimationOptions) -> bool:
     return named or isinstance(data, list | tuple)
 
 
-def imputed_frames(
-    data: Any, spec: ModelSpec, options: EstimationOptions, progress: bool | None
-) -> list[Any]:
+def imputed_frames(data: Any, spec: ModelSpec, options: EstimationOptions) -> list[Any]:
     """The sets; data that are not imputed are the only one."""
     if not is_imputed(data, options):
         return [data]
     is_list = isinstance(data, list | tuple)
     if is_list and options.imputation is not None:
         raise OptionError("Give imputed data as a list, or stacked with imputation=, not both.")
-    frames = over_sets(
-        lambda one: needed_frame(one, spec, options, progress), data if is_list else [data]
-    )
+    frames = over_sets(lambda one: needed_frame(one, spec, options), data if is_list else [data])
     if options.imputation is not None:
         frames = _unstacked(frames[0], spec, options)
     if is_list or options.imputation is not None:

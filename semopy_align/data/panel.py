@@ -37,10 +37,8 @@ class PanelData:
     people: Dataset
 
 
-def prepare_panel(
-    data: Any, spec: ModelSpec, options: EstimationOptions, progress: bool | None = None
-) -> PanelData:
-    frame = needed_frame(data, spec, options, progress)
+def prepare_panel(data: Any, spec: ModelSpec, options: EstimationOptions) -> PanelData:
+    frame = needed_frame(data, spec, options)
     stacked, constant = stack(frame, spec, options), []
     _check_waves(stacked, spec, options)
     if options.wave is not None:

@@ -30,7 +30,6 @@ def prepare(
     options: EstimationOptions,
     one_group: bool = False,
     not_asked: Collection[tuple[Hashable, str]] = (),
-    progress: bool | None = None,
     fewest_groups: int = 2,
 ) -> Dataset:
     """Check the data, drop and count the rows that cannot be used, and split by group.
@@ -48,7 +47,7 @@ def prepare(
             "fits data without groups."
         )
     else:
-        frame = needed_frame(data, spec, options, progress)
+        frame = needed_frame(data, spec, options)
         dataset = frame_dataset(frame, spec, options, fewest_groups)
     omitted = omitted_items(spec, dataset.labels, dataset.coding.group_codes)
     for g, name in omitted:
@@ -63,16 +62,14 @@ def prepare(
     return centre(dataset, spec) if options.center else dataset
 
 
-def needed_frame(
-    data: Any, spec: ModelSpec, options: EstimationOptions, progress: bool | None = None
-) -> pd.DataFrame:
+def needed_frame(data: Any, spec: ModelSpec, options: EstimationOptions) -> pd.DataFrame:
     """The data as a frame. Of a file, only the columns that the fit needs are read.
 
     The columns have the user's letter case, and those with a role have no missing-value codes.
     """
     needed = options.needed_columns(spec.observed + spec.covariates)
     optional = spec.latent + columns.IMPUTATION_COLUMNS
-    frame = columns.as_frame(data, Selection(needed, optional, progress))
+    frame = columns.as_frame(data, Selection(needed, optional))
     frame = roles.without_codes(letter_case.respelled_for_fit(frame, spec, options), options)
     _check_answers(frame, spec, options)
     for usual in columns.IMPUTATION_COLUMNS if options.imputation is None else ():

@@ -23,17 +23,16 @@ def prepare_sets(
     spec: ModelSpec,
     options: EstimationOptions,
     one_group: bool = False,
-    progress: bool | None = None,
 ) -> Sequence[Dataset]:
     """As `prepare`, for data that may be imputed."""
-    frames, first = imputed_frames(data, spec, options, progress), list[Dataset]()
+    frames, first = imputed_frames(data, spec, options), list[Dataset]()
     # Plausible values come from one frame, whose replicate weights need reading only once.
     is_one_frame = options.imputation is None and not isinstance(data, list | tuple)
     is_shared = len(frames) > 1 and is_one_frame and options.replicate_method is not None
     set_options = options.without_replicates() if is_shared else options
 
     def prepared(frame: Any) -> Dataset:
-        dataset = prepare(frame, spec, set_options, one_group, progress=progress)
+        dataset = prepare(frame, spec, set_options, one_group)
         if not first:
             first.append(dataset)
         return _sharing(dataset, first[0])
@@ -60,12 +59,10 @@ def _with_replicates(
     return out
 
 
-def prepare_panel_sets(
-    data: Any, spec: ModelSpec, options: EstimationOptions, progress: bool | None
-) -> list[PanelData]:
+def prepare_panel_sets(data: Any, spec: ModelSpec, options: EstimationOptions) -> list[PanelData]:
     """As `prepare_panel`, for data that may be imputed."""
-    frames = imputed_frames(data, spec, options, progress)
-    sets = over_sets(lambda frame: prepare_panel(frame, spec, options, progress), frames)
+    frames = imputed_frames(data, spec, options)
+    sets = over_sets(lambda frame: prepare_panel(frame, spec, options), frames)
     if len(sets) == 1:
         return sets
     units, waves, out = _coded_alike([imputed.units for imputed in sets]), sets[0].waves, []

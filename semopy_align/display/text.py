@@ -11,6 +11,7 @@ from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from semopy_align.support.caching import once
 from semopy_align.support.p_values import names_p_value, p_value
+from semopy_align.support.progress import Watched
 
 WIDTH = 100
 
@@ -115,7 +116,7 @@ def as_html(sections: Iterable[Section]) -> str:
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(out) + "</div>"
 
 
-class Printable:
+class Printable(Watched):
     """Prints as its sections, and shows them as HTML in a notebook."""
 
     def _sections(self) -> list[Section]:

@@ -31,12 +31,12 @@ def fitter_for(
             note("no-effect", "complete_df has no effect without imputed data.")
         if sampling:
             return Sampler(sets, resolved, sampling)
-        return Optimizer(sets, resolved, errors.n_jobs, errors.progress)
+        return Optimizer(sets, resolved, errors.n_jobs)
 
     if not options.is_panel:
-        sets = prepare_sets(data, spec, options, one_group, errors.progress)
+        sets = prepare_sets(data, spec, options, one_group)
         return fitter(sets, resolve(options, sets))
-    panels = prepare_panel_sets(data, spec, options, errors.progress)
+    panels = prepare_panel_sets(data, spec, options)
     units = [panel.units for panel in panels]
     options = resolve(options, units)
     return PanelFitter(units, options, panels[0], fitter([x.people for x in panels], options))

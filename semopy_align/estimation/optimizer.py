@@ -30,14 +30,11 @@ from semopy_align.support.sets import over_sets
 @dataclass(frozen=True, eq=False)
 class Optimizer(Fitter):
     n_jobs: int = 1
-    progress: bool | None = None
 
     @cached_property
     def estimators(self) -> list[Estimator]:
         """With ordered items and covariates, this is most of the work."""
-        return over_sets(
-            lambda rows: make_estimator(rows, self.options), self.sets, self.n_jobs, self.progress
-        )
+        return over_sets(lambda rows: make_estimator(rows, self.options), self.sets, self.n_jobs)
 
     def estimate(self, model: Model, start: Array | None = None) -> Refittable:
         require_room(model.table, model.errors)

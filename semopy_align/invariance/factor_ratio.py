@@ -16,7 +16,7 @@ from semopy_align.parameters.constraints import Constraints
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.parameters.transform import Transform
 from semopy_align.support.arrays import Array, ratio
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.progress import stage
 from semopy_align.syntax.parser import Term
 from semopy_align.syntax.spec import ModelSpec
 
@@ -118,7 +118,7 @@ def run_tests(estimation: Refittable) -> tuple[list[ModelTest], dict[str, Ratios
     ]
     ratios = {}
     count = sum(len(positions) * (len(positions) - 1) // 2 for positions in loadings.values())
-    with progress_bar(count, "Factor ratios", estimation.errors.progress) as bar:
+    with stage("Factor ratios", count) as bar:
         for factor, on_factor in loadings.items():
             items, tests = {layout.keys[i][2]: i for i in on_factor}, {}
             for first, second in combinations(items, 2):
@@ -130,7 +130,7 @@ def run_tests(estimation: Refittable) -> tuple[list[ModelTest], dict[str, Ratios
                         f"There is no test of {name}, as no two groups have both items.",
                     )
                 tests[first, second] = found
-                bar.update()
+                bar.advance()
             ratios[factor] = Ratios(tuple(items), tests)
     if on_bound:
         note(

@@ -6,7 +6,6 @@ from functools import partial
 from itertools import compress
 
 import numpy as np
-from joblib import Parallel, delayed
 
 from semopy_align.errors import EstimationError, in_groups, listing, note
 from semopy_align.parameters.blocks import BlockMatrix
@@ -20,8 +19,7 @@ from semopy_align.rotation.separate import Rotation, SeparateRotation, SharedRot
 from semopy_align.support.arrays import Array, chunks
 from semopy_align.support.limits import MAX_STARTS
 from semopy_align.support.options import ErrorOptions
-from semopy_align.support.parallel import tally
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.parallel import numbered, tally
 
 Method = SeparateRotation | SharedRotation | JointRotation
 # Fewer failed draws than this hardly move a 95% interval.
@@ -164,13 +162,13 @@ def _rotated_draws(
     task: Callable[[Array], Array | str], draws: Array, errors: ErrorOptions
 ) -> Array:
     kept, causes = [], []
-    with progress_bar(len(draws), "Rotation", errors.progress) as bar:
-        for outcome in Parallel(errors.n_jobs, return_as="generator")(map(delayed(task), draws)):
-            if isinstance(outcome, str):
-                causes.append(outcome)
-            else:
-                kept.append(outcome)
-            bar.update()
+    for outcome in numbered(
+        lambda i: task(draws[i]), len(draws), n_jobs=errors.n_jobs, label="Rotation"
+    ):
+        if isinstance(outcome, str):
+            causes.append(outcome)
+        else:
+            kept.append(outcome)
     kind = "replicates" if errors.se == "replicate" else "bootstrap resamples"
     failed = f"{len(causes)} of {len(draws)} {kind} could not be rotated"
     if len(kept) < max(len(causes), 2):

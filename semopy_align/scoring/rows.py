@@ -93,7 +93,7 @@ def data_sets(
         options = replace(options, plausible_values=None)
     is_stacked = options.imputation in frames[0] and frames[0][options.imputation].nunique() > 1
     if unstack and is_stacked and len(frames) == 1:
-        return imputed_frames(frames[0], scale.spec, options, None)
+        return imputed_frames(frames[0], scale.spec, options)
     return with_plausible_values(frames, options) if options.plausible_values else frames
 
 

@@ -148,6 +148,7 @@ class InvarianceCall(opt.EstimationOptions, _DataCall, ModelCall):
     )
     group_partial: str | Iterable[str] | None = opt.PARTIAL
     steps: opt.Step | Iterable[opt.Step] | None = opt.STEPS
+    progress: bool | None = opt.PROGRESS
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,7 +14,7 @@ from joblib import Parallel, delayed, effective_n_jobs, wrap_non_picklable_objec
 from joblib.parallel import LokyBackend, get_active_backend
 from threadpoolctl import ThreadpoolController
 
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.progress import silence, stage
 
 type Task[Result] = Callable[[np.random.Generator], Result]
 
@@ -55,15 +55,15 @@ one_blas_thread = _OneBlasThread()
 
 
 def repeat[Result](
-    task: Task[Result], count: int, *, seed: int, n_jobs: int, progress: bool | None, label: str
+    task: Task[Result], count: int, *, seed: int, n_jobs: int, label: str
 ) -> list[Result]:
     """The results of `count` runs, in order. Run i has a generator made from `seed` and i alone."""
     seeded = partial(_seeded, task, seed)
-    return numbered(seeded, count, n_jobs=n_jobs, progress=progress, label=label)
+    return numbered(seeded, count, n_jobs=n_jobs, label=label)
 
 
 def numbered[Result](
-    task: Callable[[int], Result], count: int, *, n_jobs: int, progress: bool | None, label: str
+    task: Callable[[int], Result], count: int, *, n_jobs: int, label: str
 ) -> list[Result]:
     """The results of the task for 0, 1, ..., in order."""
     if _INSIDE.get():
@@ -81,7 +81,7 @@ def numbered[Result](
     watch = {"initializer": _end_with, "initargs": (os.getpid(),)}
     results: list[Result] = []
     with (
-        progress_bar(count, label, progress) as bar,
+        stage(label, count) as bar,
         Parallel(
             n_jobs=n_jobs,
             return_as="generator" if streams else "list",
@@ -93,7 +93,7 @@ def numbered[Result](
             this_round = batches[first : first + step]
             for batch in parallel(delayed(_run_batch)(sent, runs) for runs in this_round):
                 results += batch
-                bar.update(len(batch))
+                bar.advance(len(batch))
     return results
 
 
@@ -115,7 +115,7 @@ def _seeded[Result](task: Task[Result], seed: int, i: int) -> Result:
 
 
 def _run_batch[Result](task: Callable[[int], Result], runs: range) -> list[Result]:
-    with _TURN, one_blas_thread:
+    with _TURN, one_blas_thread, silence():
         token = _INSIDE.set(True)
         try:
             return [task(i) for i in runs]

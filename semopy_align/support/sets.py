@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from joblib import Parallel, delayed
 
 from semopy_align.errors import DataError, EstimationError, Notice, captured, listing, pass_on
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.progress import stage
 
 _DECIMAL = re.compile(r"-?\d+\.\d+(e[-+]\d+)?")
 
@@ -20,7 +20,6 @@ def over_sets[Item, Found](
     work: Callable[[Item], Found],
     items: Sequence[Item],
     n_jobs: int = 1,
-    progress: bool | None = False,
 ) -> list[Found]:
     """Warnings that differ only in their figures are given once. One item is plain data."""
     if len(items) == 1:
@@ -41,14 +40,14 @@ def over_sets[Item, Found](
     found: list[Found] = []
     notes: dict[str, tuple[Notice, list[int]]] = {}
     try:
-        with progress_bar(len(items), "Imputed data sets", progress) as bar:
+        with stage("Imputed data sets", len(items)) as bar:
             for m, (outcome, set_notices) in enumerate(outcomes):
                 for message in set_notices:
                     notes.setdefault(_DECIMAL.sub("", message), (message, []))[1].append(m)
                 if isinstance(outcome, DataError | EstimationError):
                     raise type(outcome)(f"In {in_sets([m])}: {outcome}") from outcome
                 found.append(outcome)
-                bar.update()
+                bar.advance()
     finally:
         for message, numbers in notes.values():
             some = sorted(set(numbers))

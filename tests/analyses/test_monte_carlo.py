@@ -120,15 +120,13 @@ def test_one_process_two_processes_and_dask_give_the_same_table():
     assert stream.data
 
 
-def test_each_run_has_its_own_numbers_and_one_thread(capsys):
+def test_each_run_has_its_own_numbers_and_one_thread():
     def task(random):
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
         return random.random(), {pool["num_threads"] for pool in pools}
 
-    short = repeat(task, 3, seed=1, n_jobs=1, progress=True, label="Counting")
-    assert "Counting" in capsys.readouterr().err
-    long = repeat(task, 40, seed=1, n_jobs=1, progress=None, label="Counting")
-    assert not capsys.readouterr().err
+    short = repeat(task, 3, seed=1, n_jobs=1, label="Counting")
+    long = repeat(task, 40, seed=1, n_jobs=1, label="Counting")
     assert long[:3] == short
     assert len({number for number, _ in long}) == 40
     assert all(threads == {1} for _, threads in long)

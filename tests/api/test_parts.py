@@ -140,7 +140,7 @@ def files_called(action):
 def test_printing_computes_nothing_twice(results, holzinger):
     ladder = sa.invariance_tests(ONE, holzinger, group="school")
     study = results["fit"].monte_carlo(replications=2)
-    formatting = {"text.py", "p_values.py", "caching.py", "errors.py", "labels.py"}
+    formatting = {"text.py", "p_values.py", "caching.py", "errors.py", "labels.py", "progress.py"}
     assert files_called(ladder.summary) - formatting
     for result in [*results.values(), ladder, study]:
         first = str(result)

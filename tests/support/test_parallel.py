@@ -20,7 +20,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_multiprocessing_runs_a_closure_in_order(n_jobs):
     def run(n_jobs):
-        return repeat(lambda rng: rng.random(), 70, seed=1, n_jobs=n_jobs, progress=False, label="")
+        return repeat(lambda rng: rng.random(), 70, seed=1, n_jobs=n_jobs, label="")
 
     wanted = run(1)
     with joblib.parallel_config(backend="multiprocessing"):
@@ -49,7 +49,7 @@ from semopy_align.support.parallel import numbered
 def task(_):
     print("working", flush=True)
     time.sleep(600)
-numbered(task, 2, n_jobs=2, progress=False, label="")
+numbered(task, 2, n_jobs=2, label="")
 """
     command = [sys.executable, "-c", code]
     with subprocess.Popen(command, stdout=subprocess.PIPE, start_new_session=True) as parent:

@@ -62,8 +62,8 @@ def fit_site(method: Method, call: SiteCall) -> Site:
     if isinstance(options.ordered, tuple):
         absent = {*model.observed} - {*spec.observed}
         options = replace(options, ordered=tuple(x for x in options.ordered if x not in absent))
-    dataset = prepare(frame, spec, options, progress=errors.progress, fewest_groups=1)
-    fitter = Optimizer([dataset], resolve(options, [dataset]), errors.n_jobs, errors.progress)
+    dataset = prepare(frame, spec, options, fewest_groups=1)
+    fitter = Optimizer([dataset], resolve(options, [dataset]), errors.n_jobs)
     check({f.FIT_SITE} | f.of_options(fitter.options))
     check_alignable(spec, dataset.coding.categories)
     note_idle_options(fitter.options, dataset.coding)

@@ -88,7 +88,6 @@ def monte_carlo(solution: ModeratedSolution, plan: ReplicationOptions) -> Recove
         plan.replications,
         seed=plan.seed,
         n_jobs=plan.n_jobs,
-        progress=plan.progress,
         label="Replications",
     )
     failures = [x for x in done if isinstance(x, str)]

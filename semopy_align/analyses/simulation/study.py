@@ -41,7 +41,7 @@ class Replications(WithWarnings):
 
 
 def request_of(method: Method, options: Mapping[str, Any]) -> Request:
-    request = Request.of(method, FIT_CALLS[method.name](None, **options, progress=False))
+    request = Request.of(method, FIT_CALLS[method.name](None, **options))
     check({features.MONTE_CARLO} | features.of_options(request.estimation))
     return request
 
@@ -90,7 +90,6 @@ def repeated(
         replications,
         seed=plan.seed,
         n_jobs=plan.n_jobs,
-        progress=plan.progress,
         label="Replications",
     )
     failures = {i: why for i, why in enumerate(outcomes, 1) if isinstance(why, str)}

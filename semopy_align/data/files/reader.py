@@ -28,6 +28,7 @@ from semopy_align.data.value_labels import apply_labels
 from semopy_align.errors import DataError, OptionError, listing, suggestion
 from semopy_align.support.answers import checked_answers
 from semopy_align.support.options import Answers
+from semopy_align.support.progress import shows_progress
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ _FORMATS = (
 _ENDINGS = [ending for kind in _FORMATS for ending in kind.endings]
 
 
+@shows_progress
 def read_data(
     path: str | os.PathLike[str],
     *,

@@ -11,7 +11,7 @@ from typing import BinaryIO
 
 from semopy_align.data.letter_case import alike, spelling
 from semopy_align.errors import nearest
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.progress import Stage, stage
 
 
 def matching(wanted: Hashable, names: Iterable[str]) -> list[str]:
@@ -33,7 +33,6 @@ class Selection:
 
     needed: Sequence[Hashable] | Callable[[Sequence[str]], Sequence[Hashable]] | None = None
     optional: Sequence[Hashable] = ()
-    progress: bool | None = None
 
     def including(self, more: Sequence[Hashable]) -> Selection:
         needed = self.needed
@@ -61,16 +60,17 @@ class Selection:
     @contextmanager
     def opened(self, path: Path) -> Iterator[BinaryIO]:
         """The file, with a bar that follows a library as it reads."""
-        bar = progress_bar(path.stat().st_size // 2**20, f"Reading {path.name}", self.progress)
-        bar.unit = " MB"
         done = threading.Event()
 
-        def follow(descriptor: int) -> None:
+        def follow(descriptor: int, bar: Stage) -> None:
             while not done.wait(0.2):
-                bar.update(os.lseek(descriptor, 0, os.SEEK_CUR) // 2**20 - bar.n)
+                bar.done = os.lseek(descriptor, 0, os.SEEK_CUR) // 2**20
 
-        with bar, path.open("rb") as file:
-            watcher = threading.Thread(target=follow, args=[file.fileno()], daemon=True)
+        with (
+            stage(f"Reading {path.name} (MB)", path.stat().st_size // 2**20) as bar,
+            path.open("rb") as file,
+        ):
+            watcher = threading.Thread(target=follow, args=[file.fileno(), bar], daemon=True)
             watcher.start()
             try:
                 yield file

@@ -23,7 +23,7 @@ from semopy_align.parameters.table import ParameterTable
 from semopy_align.support.arrays import Array, ratio
 from semopy_align.support.limits import MAX_KEPT_NUMBERS
 from semopy_align.support.options import EstimationOptions
-from semopy_align.support.progress import progress_bar
+from semopy_align.support.progress import stage
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +72,7 @@ class Sampler(Fitter):
         if bayes.prior == "configural":
             start = _fitted_start(dataset, table, self.options, start)
         sweeps = len(self.sets) * (bayes.warmup + bayes.draws)
-        with progress_bar(sweeps, "Sampling", model.errors.progress) as bar:
+        with stage("Sampling", sweeps) as bar:
             return sample(
                 self.sets,
                 table,
@@ -84,7 +84,7 @@ class Sampler(Fitter):
                 correlation_variance=bayes.residual_prior_variance,
                 start=start,
                 unrotated=bool(model.spec.blocks),
-                advance=bar.update,
+                advance=bar.advance,
             )
 
     def _require_room(self, table: ParameterTable) -> None:

@@ -44,7 +44,6 @@ def bootstrap_draws(optimum: Optimum, errors: ErrorOptions) -> Draws:
         count,
         seed=errors.seed,
         n_jobs=errors.n_jobs,
-        progress=errors.progress,
         label="Bootstrap",
     )
     draws = [outcome.values for outcome in outcomes if outcome.values is not None]

@@ -28,7 +28,6 @@ def replicate_draws(optimum: Optimum, errors: ErrorOptions) -> Draws:
         partial(_refitted, Refit.of(optimum)),
         first.count,
         n_jobs=errors.n_jobs,
-        progress=errors.progress,
         label="Replicates",
     )
     if failures := [outcome for outcome in outcomes if isinstance(outcome, str)]:
