@@ -15,6 +15,7 @@ from semopy_align.parameters.estimates import Covariance, Estimates
 from semopy_align.parameters.transform import Transform
 from semopy_align.support.arrays import Array, transposed
 from semopy_align.support.options import AdaptiveOptions
+from semopy_align.support.progress import counted
 
 _RESTATE_EVERY, _LOOK_EVERY = 3, 5  # sweeps
 # Noise, in item SDs, that is added and falls during the warm-up. Without it, a chain in large
@@ -76,7 +77,7 @@ class Sampler:
             chains,
             np.random.default_rng(options.seed),
         )
-        for done in range(0, warmup, _RESTATE_EVERY):
+        for done in counted(range(0, warmup, _RESTATE_EVERY), "Adaptive alignment, warm-up"):
             left = max(1 - (done + _RESTATE_EVERY) / warmup, 0.0)
             states = [self._chains.sweep(_EXTRA_ZEROS * left) for _ in range(_RESTATE_EVERY)]
             self._move(states, min(1.0, 0.2 + 2 * left))
@@ -98,7 +99,7 @@ class Sampler:
         self._mean -= share * (slope + prior * self._mean.mean(axis=0)) / (curvature + prior)
 
     def run(self, sweeps: int) -> None:
-        for sweep in range(sweeps):
+        for sweep in counted(range(sweeps), "Adaptive alignment"):
             state = self._chains.sweep()
             self._corrections.append(self._stacking.unstacked(state.correction))
             self._variance = self._variance + state.variance.mean(axis=0)

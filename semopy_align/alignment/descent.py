@@ -16,6 +16,7 @@ from semopy_align.alignment.responses import MANY_GROUPS
 from semopy_align.alignment.steps import BOLDEST, Lumped, Steps, Whole
 from semopy_align.alignment.sums import FINE, ROUGH
 from semopy_align.support.arrays import Array, chunks
+from semopy_align.support.progress import counted
 
 _MAX_STEPS, _LUMPED_STEPS = 500, 150
 _MEMORY = 2_000_000
@@ -76,7 +77,7 @@ def descend(
         limit = min(steps, _LUMPED_STEPS) if isinstance(stage, Lumped) else steps
         late = [
             _run(stage, points, losses, watched, moving[some], limit, blend)
-            for some in chunks(len(moving), stage.memory, _MEMORY)
+            for some in counted(list(chunks(len(moving), stage.memory, _MEMORY)), "Starting points")
         ]
         moving = moving[meetings.leader[moving] == moving] if stage.rough else np.concatenate(late)
         if not len(moving) or (not stage.rough and limit == steps):
@@ -144,7 +145,7 @@ def _run(
     losses[active], state = stage.expand(active, here)
     blend, length = np.full(len(active), first_blend), np.ones(len(active))
     enough = width * stage.enough
-    for left in reversed(range(steps)):
+    for left in counted(reversed(range(steps)), "Alignment step"):
         step, blend = stage.steps(state, blend)
         size = np.abs(step).max(axis=1)
         step *= (length / np.maximum(size, 1.0))[:, None]

@@ -26,6 +26,7 @@ from semopy_align.rotation.settings import SeparateSettings
 from semopy_align.support import features
 from semopy_align.support.calls import InvarianceCall
 from semopy_align.support.options import ErrorOptions, EstimationOptions
+from semopy_align.support.progress import counted
 from semopy_align.syntax.rules import check_alignable, check_rotatable, without_markers
 from semopy_align.syntax.spec import ModelSpec
 
@@ -64,7 +65,8 @@ def ladder(call: InvarianceCall) -> Ladder:
     table, estimation, first = _configural(spec, fitter, partial)
     models, solutions = {"configural": Compared(estimation.measures)}, {"configural": first}
     wider, last, exempt = estimation, first, partial.exempt(table.layout, spec)
-    for name, narrower in constrained_steps(table, exempt, fitter.response == "theta"):
+    steps = list(constrained_steps(table, exempt, fitter.response == "theta"))
+    for name, narrower in counted(steps, "Constrained models"):
         if call.steps is not None and name not in call.steps:
             continue
         current = wider

@@ -15,6 +15,7 @@ from semopy_align.parameters.derived import factor_means
 from semopy_align.parameters.estimates import Estimates
 from semopy_align.support.arrays import Array, components
 from semopy_align.support.caching import once
+from semopy_align.support.progress import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,7 @@ def _shifts(solution: Solution, analysis: InvarianceAnalysis) -> Array:
     with captured():
         # Not the reported means, which may be a posterior's medians.
         whole = _realigned_means(solution, table.comparable, searched)
-        for item in np.flatnonzero(bears.any(axis=1)).tolist():
+        for item in counted(np.flatnonzero(bears.any(axis=1)).tolist(), "Leaving out each item"):
             try:
                 means = _realigned_means(
                     solution, table.comparable & (layout.row != item), searched

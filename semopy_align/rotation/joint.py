@@ -15,6 +15,7 @@ from semopy_align.rotation.search import descend, polish, random_rotations
 from semopy_align.rotation.separate import Rotation, SeparateRotation
 from semopy_align.support.arrays import Array, chunks, transposed
 from semopy_align.support.limits import MAX_JOINT_DERIVATIVE
+from semopy_align.support.progress import counted
 
 # Stages of the agreement criterion that all starts descend; sharper ones need Newton steps.
 _SEARCHED_STAGES = 3
@@ -103,7 +104,7 @@ class JointRotation:
     def _search(self, stages: list[Problem], starts: Array) -> tuple[Array, Array]:
         groups, items, factors = stages[0].unrotated.shape
         found, values = starts.copy(), np.zeros(len(starts))
-        for part in chunks(len(starts), groups**2 * items * factors):
+        for part in counted(list(chunks(len(starts), groups**2 * items * factors)), "Rotation"):
             for stage in stages:
                 copies = stage.take(np.zeros(len(found[part]), dtype=int))
                 found[part], values[part] = descend(copies, found[part])

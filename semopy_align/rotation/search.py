@@ -6,6 +6,7 @@ import numpy as np
 
 from semopy_align.rotation.problem import Problem
 from semopy_align.support.arrays import Array, ratio, transposed
+from semopy_align.support.progress import iterations
 
 _MAX_DESCENTS = 2000
 _MAX_NEWTON_STEPS = 200
@@ -55,7 +56,7 @@ def descend(problem: Problem, starts: Array) -> tuple[Array, Array]:
     steepness = np.sqrt(_inner(slope, slope))
     flat = _FLAT_SLOPE * np.maximum(np.abs(value), steepness)
     step, bar = ratio(np.full(len(starts), 0.1), steepness), value
-    for round_ in range(_MAX_DESCENTS):
+    for round_ in iterations(_MAX_DESCENTS, "Rotation step"):
         # Dropping finished problems costs as much as a step, so it is done now and then.
         if round_ % 5 == 0:
             found[active], values[active] = matrices, value

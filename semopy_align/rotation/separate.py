@@ -12,6 +12,7 @@ from semopy_align.rotation.criteria import Criterion
 from semopy_align.rotation.problem import Problem
 from semopy_align.rotation.search import Minima, descend, polish, random_rotations
 from semopy_align.support.arrays import Array, chunks, ratio, transposed
+from semopy_align.support.progress import counted
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,7 @@ class SeparateRotation:
         group, start = np.divmod(np.arange(groups * self.starts), self.starts)
         parts = [
             descend(problem.take(group[part]), starts[start[part]])
-            for part in chunks(len(group), items * factors, budget=100_000)
+            for part in counted(list(chunks(len(group), items * factors, 100_000)), "Rotation")
         ]
         matrices = np.concatenate([found for found, _ in parts])
         values = np.concatenate([reached for _, reached in parts]).reshape(groups, self.starts)

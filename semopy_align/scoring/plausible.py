@@ -23,6 +23,7 @@ from semopy_align.scoring.scale import Scale
 from semopy_align.scoring.scores import note_improper, require_means
 from semopy_align.support.arrays import Array
 from semopy_align.support.limits import MAX_KEPT_NUMBERS
+from semopy_align.support.progress import counted
 
 # Steps of the chain for each draw, and the draws that are thrown away while it settles.
 _FEWEST_STEPS, _MOST_STEPS, _WARMUP = 5, 100, 3
@@ -78,7 +79,7 @@ def _draws(
     """(draws, n, latent) for one data set."""
     values = np.full((len(deviations), len(new.y), len(scale.latent)), np.nan)
     improper, unmeasured = [], []
-    for g, rows in new.by_group():
+    for g, rows in counted(list(new.by_group()), "Groups"):
         people = _People(scale, g, new.y[rows], new.x[rows])
         try:
             if conditioning is None:
@@ -86,7 +87,7 @@ def _draws(
             else:
                 regression = _regression(people, conditioning, rows)
                 found = _from_regression(people, regression, deviations[:, g], rng)
-            for target, drawn in zip(values, found):
+            for target, drawn in zip(counted(values, "Draws"), found):
                 target[rows] = drawn.T
         except np.linalg.LinAlgError:
             values[:, rows] = np.nan

@@ -13,6 +13,7 @@ from semopy_align.scoring.rows import NewRows, data_sets, new_rows
 from semopy_align.scoring.scale import Scale
 from semopy_align.support.arrays import Array, chunks
 from semopy_align.support.options import ScoreMethod
+from semopy_align.support.progress import counted
 
 
 def factor_scores(
@@ -70,10 +71,11 @@ def _scores(scale: Scale, new: NewRows, method: ScoreMethod, se: bool) -> tuple[
     layout, labels = scale.layout, scale.estimates.table.groups
     scores, variances = np.full((2, len(new.y), len(layout.latent)), np.nan)
     improper, without_errors = [], []
-    for g, members in new.by_group():
+    for g, members in counted(list(new.by_group()), "Scoring the groups"):
         values = scale.estimates.values[g]
         try:
-            for part in chunks(len(members), layout.modelled + len(layout.latent) ** 2):
+            parts = list(chunks(len(members), layout.modelled + len(layout.latent) ** 2))
+            for part in counted(parts, "Batches of rows"):
                 rows = members[part]
                 # Each item's answers stay contiguous.
                 y, x = new.y.T.take(rows, axis=1).T, new.x[rows]

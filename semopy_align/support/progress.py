@@ -10,7 +10,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -112,6 +112,7 @@ def _text(stages: list[Stage], width: int) -> str:
 
 # False inside work that is to show nothing; None outside all public calls.
 _LINE: ContextVar[_Line | bool | None] = ContextVar("progress", default=None)
+_ABANDONED: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 
 
 @contextmanager
@@ -166,12 +167,30 @@ def stage(label: str, total: int | None = None) -> Iterator[Stage]:
         line.stages.remove(begun)
 
 
-def counted[Item](items: Collection[Item], label: str) -> Iterator[Item]:
-    """The items of a loop, as a stage."""
-    with stage(label, len(items)) as loop:
+def counted[Item](items: Iterable[Item], label: str) -> Iterator[Item]:
+    """The items of a loop, as a stage. If they have a length, the stage has a bar."""
+    abandoned = _ABANDONED.get()
+    with stage(label, len(items) if isinstance(items, Sized) else None) as loop:
         for item in items:
+            if abandoned and abandoned.is_set():
+                raise KeyboardInterrupt
             yield item
             loop.advance()
+
+
+def iterations(most: int, label: str) -> Iterator[int]:
+    """As `range`, for a search that usually ends long before `most`, and so has no bar."""
+    return counted(iter(range(most)), label)
+
+
+@contextmanager
+def until(abandoned: threading.Event) -> Iterator[None]:
+    """Ctrl-C reaches the main thread only. In another, counted loops end once the event is set."""
+    token = _ABANDONED.set(abandoned)
+    try:
+        yield
+    finally:
+        _ABANDONED.reset(token)
 
 
 def shows_progress[Function: Callable[..., Any]](function: Function) -> Function:

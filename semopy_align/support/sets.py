@@ -1,12 +1,13 @@
 """The same work on each imputed data set, with warnings and errors that name the set."""
 
 import re
+import threading
 from collections.abc import Callable, Sequence
 
 from joblib import Parallel, delayed
 
 from semopy_align.errors import DataError, EstimationError, Notice, captured, listing, pass_on
-from semopy_align.support.progress import stage
+from semopy_align.support.progress import stage, until
 
 _DECIMAL = re.compile(r"-?\d+\.\d+(e[-+]\d+)?")
 
@@ -25,8 +26,10 @@ def over_sets[Item, Found](
     if len(items) == 1:
         return [work(items[0])]
 
+    abandoned = threading.Event()
+
     def attempt(item: Item) -> tuple[Found | DataError | EstimationError, list[Notice]]:
-        with captured() as notices:
+        with captured() as notices, until(abandoned):
             try:
                 return work(item), notices
             except (DataError, EstimationError) as error:
@@ -49,6 +52,7 @@ def over_sets[Item, Found](
                 found.append(outcome)
                 bar.advance()
     finally:
+        abandoned.set()
         for message, numbers in notes.values():
             some = sorted(set(numbers))
             pass_on(

@@ -16,6 +16,7 @@ from semopy_align.analyses.simulation.study import Replications
 from semopy_align.analyses.solution import Solution
 from semopy_align.analyses.two_step import TwoStep
 from semopy_align.errors import Notice
+from semopy_align.support.progress import counted
 from semopy_align.support.version import __version__
 from semopy_align.tables import panel, regression
 from semopy_align.tables.adaptive import difference_table, spread_table
@@ -142,7 +143,8 @@ EXPORTED = ("verdict", *TABLES)
 
 def tables_of(solution: Solution, names: Iterable[str] = TABLES) -> dict[str, pd.DataFrame]:
     """Those of the named tables that the solution has."""
-    built = {name: TABLES[name].build(solution) for name in names if TABLES[name].applies(solution)}
+    wanted = [name for name in names if TABLES[name].applies(solution)]
+    built = {name: TABLES[name].build(solution) for name in counted(wanted, "Tables")}
     return {name: table for name, table in built.items() if table is not None}
 
 

@@ -1,6 +1,7 @@
 """The line of progress: who sees it, what it says, and that it leaves nothing behind."""
 
 import io
+import itertools
 import sys
 import threading
 
@@ -10,6 +11,7 @@ import semopy_align as sa
 from semopy_align.support import progress
 from semopy_align.support.parallel import numbered
 from semopy_align.support.progress import Watched, counted, stage, watched
+from semopy_align.support.sets import over_sets
 from tests.multigroup import ONE, form
 
 
@@ -88,6 +90,24 @@ def test_ctrl_c_clears_the_line_and_ends_its_thread(stderr):
             thread.join(60)
             assert not thread.is_alive()
     assert stream.getvalue().endswith(" \r") and not is_watched()
+
+
+def test_ctrl_c_ends_the_threads_that_work_on_imputed_sets():
+    begun, ended = threading.Event(), threading.Event()
+
+    def work(number):
+        if not number:
+            begun.wait(60)
+            raise KeyboardInterrupt
+        try:
+            for _ in counted(itertools.count(), "Without end"):
+                begun.set()
+        finally:
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        over_sets(work, [0, 1], n_jobs=2)
+    assert ended.wait(60)
 
 
 def test_repeated_tasks_show_one_bar(stderr):

@@ -25,6 +25,7 @@ from semopy_align.parameters.moderated import ModeratedTable
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.support.arrays import Array
 from semopy_align.support.options import AlignmentOptions
+from semopy_align.support.progress import iterations
 
 # The largest change of a factor effect, for one standard deviation of its term.
 _SETTLED, _SAME_MINIMUM, _NOTICEABLE = 2e-5, 1e-3, 1e-2
@@ -103,7 +104,7 @@ def align_moderators(
     with captured():
         found = align(search.coefficients)
     for _ in range(_MOST_SEARCHES):
-        for _ in range(_MOST_ROUNDS):
+        for _ in iterations(_MOST_ROUNDS, "Alignment round"):
             is_at_maximum = search.shift(_step(found, search))
             with captured():
                 found = align(search.coefficients, found.alignments)

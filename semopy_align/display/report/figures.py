@@ -23,6 +23,7 @@ from semopy_align.display.plots.trajectories import plot_trajectories
 from semopy_align.errors import AlignError, AlignWarning, captured
 from semopy_align.invariance.analysis import InvarianceAnalysis
 from semopy_align.support import features
+from semopy_align.support.progress import stage
 from semopy_align.tables.invariance import invariance_table
 
 if TYPE_CHECKING:
@@ -43,7 +44,11 @@ def figure_of(draw: Callable[[Figure], Axes], caption: str, titled: bool = True)
     from matplotlib.figure import Figure
 
     image = io.BytesIO()
-    with style.context(["default", _STYLE]), warnings.catch_warnings(record=True) as given:
+    with (
+        stage("Drawing a plot"),
+        style.context(["default", _STYLE]),
+        warnings.catch_warnings(record=True) as given,
+    ):
         warnings.simplefilter("always")
         figure = Figure()
         ax = draw(figure)

@@ -25,6 +25,7 @@ from semopy_align.estimation.least_squares.series import Series
 from semopy_align.estimation.least_squares.tabled import tabled_steps
 from semopy_align.estimation.shared.checks import by_cause
 from semopy_align.support.arrays import Array, chunks, ratio
+from semopy_align.support.progress import counted
 
 _NEAR_ONE = 0.99
 _ADVICE = {
@@ -181,7 +182,8 @@ def _correlations(
     methods: list[Callable[..., pairs.PairFit]] = [pairs.pearson, pairs.polyserial, polychoric]
     for kind, method in enumerate(methods):
         of_kind = np.flatnonzero(ordered[cells].sum(axis=1) == kind)
-        for part in chunks(len(of_kind), len(rows.weights), budget=100_000):
+        parts = list(chunks(len(of_kind), len(rows.weights), budget=100_000))
+        for part in counted(parts, "Batches of pairs"):
             which = of_kind[part]
             sides = ([margins[item] for item in side] for side in cells[which].T)
             fit = method(*sides, rows.weights, start[which])

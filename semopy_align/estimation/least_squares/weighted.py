@@ -32,6 +32,7 @@ from semopy_align.estimation.shared.objective import Objective
 from semopy_align.parameters.layout import SCALE, THRESHOLD
 from semopy_align.support.arrays import Array
 from semopy_align.support.options import EstimationOptions
+from semopy_align.support.progress import counted
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
@@ -196,7 +197,8 @@ class LeastSquares(Estimator):
         return self.dataset.sizes - 1
 
     def _stages(self) -> list[FirstStage]:
-        stages = [first_stage(self.dataset, g, self.design) for g in range(len(self.sizes))]
+        groups = counted(range(len(self.sizes)), "Correlations in each group")
+        stages = [first_stage(self.dataset, g, self.design) for g in groups]
         note_doubts(stages, self.dataset.labels)
         roots = with_fewer_rows([stage.root for stage in stages], self.dataset.spanning)
         return [replace(stage, root=root) for stage, root in zip(stages, roots)]

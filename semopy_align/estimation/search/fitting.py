@@ -31,6 +31,7 @@ from semopy_align.parameters.derived import total_moments
 from semopy_align.parameters.layout import COVARIANCE, PATH
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.support.arrays import Array, diagonal
+from semopy_align.support.progress import counted
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
@@ -79,8 +80,8 @@ def fit_table(estimator: Estimator, table: ParameterTable, start: Array | None =
             ]
         else:
             found = []
-            for g, (objective, x, box) in enumerate(zip(searched, starts, boxes)):
-                found.append(solved.get(g) or _fit_alone(objective, x, box))
+            for g in counted(range(len(starts)), "Fitting the groups"):
+                found.append(solved.get(g) or _fit_alone(searched[g], starts[g], boxes[g]))
                 # A model that no data could identify fails alike in every group.
                 if len(found) == 1 and not found[0].converged:
                     _require_identified(ties, objectives, starts)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from semopy_align.support.arrays import Array
+from semopy_align.support.progress import counted
 
 # Solves (H + damping * diag(H)) step = gradient; None if that matrix is not positive definite.
 Step = Callable[[float], Array | None]
@@ -110,7 +111,7 @@ def minimize(
     if not math.isfinite(current):
         return Minimum(x, math.inf, 0, False)
     damping, exact = 0.0, False
-    for count in range(1, MAX_STEPS + 1):
+    for count in counted(iter(range(1, MAX_STEPS + 1)), "Newton step"):
         gradient, solve = expand(x, exact)
         if exact and solve(damping) is None and count % 10:
             # Scoring is safer where the Hessian is indefinite, but it can crawl past a saddle.
