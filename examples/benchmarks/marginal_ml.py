@@ -23,16 +23,16 @@ from measure import ONE_THREAD
 from workloads import confirmatory, items, population
 
 import semopy_align as sa
-from semopy_align.estimation.marginal import quadrature
+from semopy_align.estimation.marginal import lattice
 
 FACTORS = {"f1": items(1, 3), "f2": items(4, 6), "f3": items(7, 9)}
 MIRT_MODEL = "f1 = 1-3\nf2 = 4-6\nf3 = 7-9\nCOV = f1*f2*f3"
 # Nodes for each factor, and the tolerance of the EM algorithm. The first are mirt's defaults.
 MIRT_SETTINGS = [(15, 1e-4), (21, 1e-5)]
 FINER = {
-    "_STEP": tuple(0.75 * step for step in quadrature._STEP),
-    "_REACH": tuple(1.1 * reach for reach in quadrature._REACH),
-    "_NEGLIGIBLE": tuple(share / 1000 for share in quadrature._NEGLIGIBLE),
+    "_STEP": tuple(0.75 * step for step in lattice._STEP),
+    "_REACH": tuple(1.1 * reach for reach in lattice._REACH),
+    "_NEGLIGIBLE": tuple(share / 1000 for share in lattice._NEGLIGIBLE),
 }
 
 
@@ -70,7 +70,7 @@ if __name__ == "__main__":
     arguments = parser.parse_args()
     text = population(FACTORS, 4, thresholds=(-1.2, 0, 1.2))
     data = sa.simulate(text, 500, seed=0, parameterization="theta")
-    with mock.patch.multiple(quadrature, **FINER):
+    with mock.patch.multiple(lattice, **FINER):
         exact = whole_job(data)[1]  # also pays for the imports
     runs = [whole_job(data) for _ in range(arguments.runs)]
     ours = statistics.median(seconds for seconds, _ in runs)

@@ -1,4 +1,4 @@
-"""CPU time of fits to simulated ordered items, and the error of the quadrature.
+"""CPU time of fits to simulated ordered items, and the error of the lattice.
 
 The error is the change when the lattice's step shrinks by a quarter and its reach grows.
 Run with OPENBLAS_NUM_THREADS=1; add --long for the slow designs.
@@ -11,12 +11,12 @@ from unittest import mock
 import numpy as np
 
 import semopy_align as sa
-from semopy_align.estimation.marginal import quadrature
+from semopy_align.estimation.marginal import lattice
 
 FINER = {
-    "_STEP": tuple(0.75 * step for step in quadrature._STEP),
-    "_REACH": tuple(1.1 * reach for reach in quadrature._REACH),
-    "_NEGLIGIBLE": tuple(share / 100 for share in quadrature._NEGLIGIBLE),
+    "_STEP": tuple(0.75 * step for step in lattice._STEP),
+    "_REACH": tuple(1.1 * reach for reach in lattice._REACH),
+    "_NEGLIGIBLE": tuple(share / 100 for share in lattice._NEGLIGIBLE),
     "_MOST_NODES": 500_000,
 }
 # estimator, link, groups, factors, items of each, loading
@@ -48,7 +48,7 @@ def run(estimator, link, groups, factors, items, loading):
     usual = fit()
     line = f"{time.process_time() - start:.1f} s"
     if estimator == "MLR":
-        with mock.patch.multiple(quadrature, **FINER):
+        with mock.patch.multiple(lattice, **FINER):
             finer = fit()
         logl = abs(usual.fit_measures["logl"] - finer.fit_measures["logl"])
         est, se = (usual.parameters[["est", "se"]] - finer.parameters[["est", "se"]]).abs().max()

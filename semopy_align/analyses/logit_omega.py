@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 from scipy.special import expit
 
+from semopy_align.estimation.marginal.hermite import hermite
 from semopy_align.estimation.residuals import correlations
 from semopy_align.support.arrays import Array
 
@@ -28,21 +27,13 @@ class LogitItem:
         return expit(predictor[..., None] - self.limits) @ rises
 
 
-@cache
-def _hermite() -> tuple[Array, Array, Array]:
-    """Nodes and weights for a standard normal variable, and the map from a function's values at
-    the nodes to its coefficients in the orthonormal Hermite polynomials."""
-    nodes, vectors = eigh_tridiagonal(np.zeros(_NODES), np.sqrt(np.arange(1.0, _NODES)))
-    return nodes, vectors[0] ** 2, vectors * vectors[0]
-
-
 def true_variance(items: Sequence[LogitItem], common: Array, total: Array) -> float:
     """The variance of the sum's expected value, given the predictors' `common` parts.
 
     `common` and `total` are covariances of the linear predictors. What other factors add to an
     item is averaged out.
     """
-    nodes, weights, to_coefficients = _hermite()
+    nodes, weights, to_coefficients = hermite(_NODES)
     variances = np.maximum(np.diag(common), 0.0)
     coefficients = []
     for item, variance, whole in zip(items, variances, np.diag(total)):
@@ -60,7 +51,7 @@ def true_variance(items: Sequence[LogitItem], common: Array, total: Array) -> fl
 
 def implied_variance(items: Sequence[LogitItem], total: Array) -> float:
     """The variance of the sum of the answers' ranks, under the model."""
-    nodes, weights, _ = _hermite()
+    nodes, weights, _ = hermite(_NODES)
     predictors = np.sqrt(np.maximum(np.diag(total), 0.0))[:, None] * nodes
     residual = sum(
         weights @ (item.expected(x, 2) - item.expected(x) ** 2)

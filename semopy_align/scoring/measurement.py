@@ -7,11 +7,11 @@ import numpy as np
 
 from semopy_align.estimation.marginal.items import OrderedItems
 from semopy_align.estimation.marginal.links import LINKS, Intervals, Link
+from semopy_align.estimation.marginal.modes import CACHED, posterior_modes
 from semopy_align.parameters.layout import Layout
-from semopy_align.scoring import stacks
-from semopy_align.scoring.modes import CACHED, posterior_modes
 from semopy_align.scoring.normal import Normal, precision_weighted
 from semopy_align.scoring.scale import Scale
+from semopy_align.support import stacks
 from semopy_align.support.arrays import Array, chunks, components
 
 _LINK_VARIANCE = {"probit": 1.0, "logit": math.pi**2 / 3}

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from semopy_align.estimation.marginal.answers import Answers
 from semopy_align.estimation.marginal.items import OrderedItems
+from semopy_align.estimation.marginal.lattice import posterior_moments
 from semopy_align.estimation.marginal.links import LINKS
-from semopy_align.estimation.marginal.quadrature import Answers, posterior_moments
+from semopy_align.estimation.marginal.modes import CACHED, SlopeTable, posterior_modes
 from semopy_align.parameters.layout import COVARIANCE
-from semopy_align.scoring import stacks
 from semopy_align.scoring.measurement import Evidence, Measurement
-from semopy_align.scoring.modes import CACHED, SlopeTable, posterior_modes
 from semopy_align.scoring.normal import Normal
 from semopy_align.scoring.scale import Scale
+from semopy_align.support import stacks
 from semopy_align.support.arrays import Array, chunks
 
 _SHARES = 0.25 ** np.arange(1, 9)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from semopy_align.scoring import stacks
 from semopy_align.scoring.measurement import Evidence
 from semopy_align.scoring.population import Population
+from semopy_align.support import stacks
 from semopy_align.support.arrays import Array
 
 

@@ -18,7 +18,8 @@ MAX_SCALED_MOMENTS = 8_000
 MAX_VCOV_ROWS = 10_000
 # Thresholds and pairs of items in a group, for C2, which inverts their covariance.
 MAX_TESTED_MARGINS = 4_000
-# Quadrature grows as nodes ** factors.
+# A lattice grows as nodes ** factors.
+MAX_LATTICE_FACTORS = 3
 MAX_INTEGRATED_FACTORS = 3
 # In all draws, resamples or replications, of which a result holds about three copies.
 MAX_KEPT_NUMBERS = 250_000_000

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from semopy_align.estimation.marginal.answers import Derivatives
 from semopy_align.estimation.marginal.items import OrderedItems, Prior
-from semopy_align.estimation.marginal.quadrature import Derivatives
 from semopy_align.estimation.shared.implied import Implied
 from semopy_align.support.arrays import Array, transposed
 

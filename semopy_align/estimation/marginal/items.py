@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from semopy_align.estimation.marginal.answers import Answers
 from semopy_align.estimation.marginal.links import Link
-from semopy_align.estimation.marginal.quadrature import Answers
 from semopy_align.estimation.shared.probabilities import FAR
 from semopy_align.parameters.layout import PATH, THRESHOLD
 from semopy_align.parameters.table import ParameterTable

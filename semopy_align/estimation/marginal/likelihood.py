@@ -20,16 +20,17 @@ from semopy_align.data.samples import Dataset, Sample
 from semopy_align.errors import ModelError, listing
 from semopy_align.estimation.marginal.chain import Chain
 from semopy_align.estimation.marginal.items import OrderedItems, Prior
+from semopy_align.estimation.marginal.lattice import Integral
 from semopy_align.estimation.marginal.limited import (
+    Measures,
     Misfit,
-    c2_by_group,
-    c2_measures,
+    c2_tests,
+    is_scaled,
     misfit,
     obstacle,
 )
 from semopy_align.estimation.marginal.links import LINKS
 from semopy_align.estimation.marginal.metric import moment_jacobian, positive
-from semopy_align.estimation.marginal.quadrature import Integral
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.measures import information_criteria
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
@@ -39,6 +40,7 @@ from semopy_align.parameters.layout import COVARIANCE
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.support import features
 from semopy_align.support.arrays import Array
+from semopy_align.support.caching import once
 from semopy_align.support.combinations import check
 from semopy_align.support.limits import MAX_INTEGRATED_FACTORS
 from semopy_align.support.options import EstimationOptions
@@ -164,10 +166,14 @@ class MarginalObjective(Objective):
     def score_root(self, x: Array) -> Array:
         return self._design.root(self.model.g, self._scores(x))
 
-    def misfit(self, x: Array) -> Misfit:
-        """For complete ordered items without covariates, which form one pattern."""
+    def misfit(self, x: Array, scaled: bool) -> Misfit:
+        """For ordered items alone, which form one pattern."""
+
+        def design(terms: Array) -> Array:
+            return self._design.root(self.model.g, terms[self._distinct])
+
         ((prior, integral),) = self._point(x).parts
-        found = misfit(integral.answers, self.patterns[0].weights)
+        found = misfit(integral.answers, self.patterns[0].weights, design if scaled else None)
         chain = Chain(self.model, self.ordered, self.model.implied(x))
         return replace(found, jacobian=found.jacobian @ chain.jacobian(prior))
 
@@ -263,27 +269,26 @@ class MarginalLikelihood(Estimator):
         out = information_criteria(-optimum.value, count, self.dataset.sizes.sum())
         if self.robust:
             out["scaling.factor.h0"] = optimum.trace / count
-        if misfits := self._misfits(optimum):
-            out |= c2_measures(Ties(optimum.table), misfits, self.dataset.sizes)
-        return out
+        tests = _c2(optimum)
+        return out | tests[0] if tests else out
 
     def group_measures(self, optimum: Optimum) -> list[dict[str, float]]:
-        if misfits := self._misfits(optimum):
-            return c2_by_group(Ties(optimum.table), misfits, self.dataset.sizes)
-        return super().group_measures(optimum)
+        tests = _c2(optimum)
+        return tests[1] if tests else super().group_measures(optimum)
 
     def untested(self, measures: Mapping[str, float]) -> str:
         if not math.isnan(measures.get("c2", math.nan)):
             return ""
-        return (
-            obstacle(self.dataset, self.options)
-            or "because some answers have a probability very near 0 or 1"
-        )
+        return obstacle(self.dataset) or "because some answers have a probability very near 0 or 1"
 
-    def _misfits(self, optimum: Optimum) -> list[Misfit]:
-        """Empty if the data have no test C2."""
-        if not obstacle(self.dataset, self.options):
-            objectives = cast("list[MarginalObjective]", optimum.objectives)
-            with suppress(np.linalg.LinAlgError):
-                return [objective.misfit(x) for objective, x in zip(objectives, optimum.x)]
-        return []
+
+@once
+def _c2(optimum: Optimum) -> tuple[Measures, list[Measures]] | None:
+    dataset = optimum.estimator.dataset
+    if not obstacle(dataset):
+        objectives = cast("list[MarginalObjective]", optimum.objectives)
+        scaled = is_scaled(dataset, optimum.estimator.options)
+        with suppress(np.linalg.LinAlgError):
+            groups = [objective.misfit(x, scaled) for objective, x in zip(objectives, optimum.x)]
+            return c2_tests(Ties(optimum.table), groups, dataset)
+    return None

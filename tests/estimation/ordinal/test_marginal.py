@@ -12,7 +12,7 @@ from scipy.stats import norm
 import semopy_align as sa
 from semopy_align.data.prepare import prepare
 from semopy_align.estimation.estimators import make_estimator
-from semopy_align.estimation.marginal import quadrature
+from semopy_align.estimation.marginal import lattice
 from semopy_align.estimation.shared.engine import GroupModel
 from semopy_align.estimation.shared.starts import starting_point
 from semopy_align.parameters.build import build_table
@@ -157,8 +157,8 @@ def test_sums_over_cells_are_those_over_rows(link, monkeypatch):
     found = []
     for most, other in ((600, "_by_rows"), (0, "_by_cells")):
         with monkeypatch.context() as patch:
-            patch.setattr(quadrature, "_MOST_CELLS", most)
-            patch.delattr(quadrature.Integral, other)
+            patch.setattr(lattice, "_MOST_CELLS", most)
+            patch.delattr(lattice.Integral, other)
             objective, x = objective_and_point(model, data, equal, link=link, sampling_weights="w")
             found.append(np.vstack([objective.information(x), objective.score_root(x)]))
     assert_allclose(*found, atol=1e-9)
@@ -172,6 +172,6 @@ def test_a_far_covariate_needs_no_more_nodes():
 
 
 def test_loadings_beyond_the_lattice_are_refused(monkeypatch):
-    monkeypatch.setattr(quadrature, "_MOST_NODES", 12)
+    monkeypatch.setattr(lattice, "_MOST_NODES", 12)
     with pytest.raises(sa.AlignError, match="too high to integrate over.*WLSMV"):
         sa.ASEM("f =~ y1 + y2 + y3").fit(items(), group="g", ordered=True, estimator="ML")

@@ -8,12 +8,12 @@ All rows share the nodes, so each category's probability is computed once for ea
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
+from semopy_align.estimation.marginal.answers import Answers, Derivatives
 from semopy_align.estimation.marginal.cells import CellSums
-from semopy_align.estimation.marginal.links import Intervals, Link
+from semopy_align.estimation.marginal.links import Intervals
 from semopy_align.support.arrays import Array, chunks
 
 # By the number of factors: the step in posterior, and the reach in prior standard deviations.
@@ -29,50 +29,6 @@ _MOST_CELLS = 600
 _REMOTE = 3.8
 # A rough lattice, good for a start: the factors on the step and on the reach.
 _ROUGH = 1.5, 0.75
-
-
-@dataclass(frozen=True, eq=False)
-class Answers:
-    """Rows in which item j has the response `loadings[j] @ z + direct[j] @ w + residual`.
-
-    The factors z are normal with means `centres` and unit covariance. A cell is a category of an
-    item, or its missing value.
-
-    Attributes:
-        cells: (items, n)
-        cell_items: (cells,)
-        cell_limits: (2, cells) the thresholds around each.
-        cell_cuts: (2, cells) their positions among all thresholds; -1 at an open end.
-        loadings: (items, factors)
-        direct: (items, regressors)
-        regressors: (regressors, n), the w.
-        centres: (factors, n)
-    """
-
-    link: Link
-    cells: Array
-    cell_items: Array
-    cell_limits: Array
-    cell_cuts: Array
-    loadings: Array
-    direct: Array
-    regressors: Array
-    centres: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Derivatives:
-    """Of the log-likelihood, by the thresholds and then by each item's coefficients.
-
-    The coefficients are those of the centred factors and of the regressors.
-
-    Attributes:
-        scores: (n, parameters)
-        hessian: (parameters, parameters) of the weighted sum over the rows.
-    """
-
-    scores: Array
-    hessian: Array
 
 
 class Integral:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from semopy_align.estimation.marginal.links import Intervals, Link
-from semopy_align.scoring import stacks
+from semopy_align.support import stacks
 from semopy_align.support.arrays import Array
 
 # Items times rows to take at a time, so that the arrays stay in the processor's cache.
