@@ -14,6 +14,7 @@ from semopy_align.data.design import Design
 from semopy_align.data.samples import Dataset, Rows, Sample
 from semopy_align.errors import DataError, listing, note
 from semopy_align.estimation.least_squares import pairs
+from semopy_align.estimation.least_squares.crosstabs import polychoric_from_tables
 from semopy_align.estimation.least_squares.margins import (
     Margin,
     NoSolution,
@@ -87,9 +88,10 @@ def first_stage(dataset: Dataset, g: int, design: Design) -> FirstStage:
     ordered = dataset.coding.ordered[sample.asked]
     seen = (~np.isnan(rows.y)).astype(float)
     cells = np.argwhere(np.triu(seen.T @ seen > 1, 1))
-    if ordered.all() and rows.x.shape[1] == 1:
-        values, influence, filled, threshold_items = tabled_steps(rows, cells)
-        order, slope_cells, variances = np.arange(len(values)), cells[:0], cells[:0, 0]
+    if ordered.all() and (steps := tabled_steps(rows, cells)):
+        values, influence, filled, threshold_items = steps
+        slope_cells = np.argwhere(np.ones((len(names), rows.x.shape[1] - 1)))
+        order, variances = np.arange(len(values)), cells[:0, 0]
     else:
         margins = [
             _margin(sample, name, is_ordered, y)
@@ -178,7 +180,7 @@ def _correlations(
     edges = np.cumsum([0, *(len(margin.values) for margin in margins)])
     rho, filled = np.empty(len(cells)), np.zeros(len(cells), dtype=bool)
     coupling = np.zeros((len(cells), edges[-1]))
-    polychoric = Series() if rows.x.shape[1] > 1 else pairs.polychoric_from_tables
+    polychoric = Series() if rows.x.shape[1] > 1 else polychoric_from_tables
     methods: list[Callable[..., pairs.PairFit]] = [pairs.pearson, pairs.polyserial, polychoric]
     for kind, method in enumerate(methods):
         of_kind = np.flatnonzero(ordered[cells].sum(axis=1) == kind)

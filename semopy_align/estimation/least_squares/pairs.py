@@ -114,43 +114,7 @@ def polychoric(
     """From the rows, whose limits differ with their covariates."""
     limits = np.array([[m.limits for m in side] for side in (first, second)]).swapaxes(1, 2)
     counts = _both(first, second) * weights
-    return PairFit(*_fit_rectangles(limits, counts, start))
-
-
-def polychoric_from_tables(
-    first: Sequence[OrderedMargin], second: Sequence[OrderedMargin], weights: Array, start: Array
-) -> PairFit:
-    """Without covariates, the rows in a cell of the pair's table share one rectangle."""
-    pairs, size = len(first), 1 + max(m.categories for m in (*first, *second))
-    cell = np.array([a.codes * size + b.codes for a, b in zip(first, second)])
-    cell += size * size * np.arange(pairs)[:, None]
-    tables: Array = np.bincount(cell.ravel(), np.tile(weights, pairs), pairs * size * size)
-    tables = tables.reshape(pairs, size, size)
-    thresholds = np.full((2, pairs, size - 1), FAR)
-    for side, margins in zip(thresholds, (first, second)):
-        for row, margin in zip(side, margins):
-            row[: margin.categories - 1] = margin.values
-    fit = fit_tables(tables, thresholds, start)
-    by_margins = fit.by_margins.reshape(2, 2, -1).take(cell, axis=2)
-    return PairFit(fit.rho, fit.scores.take(cell), by_margins, fit.filled)
-
-
-def fit_tables(tables: Array, thresholds: Array, start: Array) -> PairFit:
-    """With the cells of the `tables` (pairs, size, size) in the place of rows.
-
-    `thresholds` (2, pairs, size - 1) are padded with `FAR`. Cells past those have no answer.
-    """
-    pairs, size = tables.shape[:2]
-    edges = np.full((2, pairs, size + 1), FAR)
-    edges[:, :, 0], edges[:, :, 1:-1] = -FAR, thresholds
-    real = edges[:, :, :-1] < FAR
-    tables = tables * (real[0, :, :, None] & real[1, :, None, :])
-    filled = (real.sum(axis=2) == 2).all(axis=0) & ((tables > 0).sum(axis=(1, 2)) == 3)
-    for pair in np.flatnonzero(filled):
-        _fill_empty_cell(tables[pair, :2, :2])
-    ends = np.stack([edges[:, :, :-1], edges[:, :, 1:]], axis=1)
-    limits = np.array([np.repeat(ends[0], size, axis=2), np.tile(ends[1], size)])
-    return PairFit(*_fit_rectangles(limits, tables.reshape(pairs, size * size), start), filled)
+    return PairFit(*fit_rectangles(limits, counts, start))
 
 
 def first_guess(products: Array, reliability: Array) -> Array:
@@ -171,15 +135,9 @@ def scale_influence(paired: Array, information: Array) -> None:
         paired[pair] *= ratio(np.ones(1), np.abs(paired[pair]).max())
 
 
-def _fill_empty_cell(table: Array) -> None:
-    """Move half an observation into the empty cell of a 2 x 2 table, keeping its margins."""
-    direction = np.array([[1.0, -1.0], [-1.0, 1.0]])
-    direction *= direction[table == 0]
-    table += direction * min(0.5, table[direction < 0].min() / 2)
-
-
-def _fit_rectangles(limits: Array, counts: Array, start: Array) -> tuple[Array, Array, Array]:
-    rectangles = _Rectangles(limits, counts > 0, np.clip(start, -1, 1))
+def fit_rectangles(limits: Array, counts: Array, start: Array) -> tuple[Array, Array, Array]:
+    """The first three fields of a `PairFit`, for (pairs, cases) with these weights."""
+    rectangles = _Rectangles(limits, counts != 0, np.clip(start, -1, 1))
     scores = np.zeros_like(counts)
 
     def derivatives(rho: Array) -> tuple[Array, Array]:

@@ -24,9 +24,12 @@ def between(lower: Array, upper: Array) -> Array:
     return np.maximum(side * (ndtr(side * upper) - ndtr(side * lower)), TINY)
 
 
-def bivariate_cdf(h: Array, k: Array, rho: Array) -> Array:
-    """P(X < h, Y < k) for flat arrays of finite limits and correlations inside (-1, 1)."""
-    independent = ndtr(h) * ndtr(k)
+def bivariate_cdf(h: Array, k: Array, rho: Array, independent: Array | None = None) -> Array:
+    """P(X < h, Y < k) for flat arrays of finite limits and correlations inside (-1, 1).
+
+    `independent` is its value at a correlation of 0, if that is at hand.
+    """
+    independent = ndtr(h) * ndtr(k) if independent is None else independent
     strong = np.abs(rho) > _MODERATE
     if strong.any():
         out, rest = np.empty_like(independent), ~strong
