@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semopy_align.data.answer_counts import MOST_CODES, stored_answers
+from semopy_align.data.answer_counts import stored_answers, table_of
 from semopy_align.data.code_evidence import Table, other_range, reversed_scale
 from semopy_align.data.recoding import shown
 from semopy_align.data.samples import Coding, Dataset
 from semopy_align.data.sentinels import suspect_codes
 from semopy_align.errors import in_groups, listing, note
-from semopy_align.support.arrays import Array
+from semopy_align.support.arrays import Array, diagonal
 from semopy_align.syntax.spec import ModelSpec
 
 # Of a continuous item that is no rating scale, only the unit is checked.
@@ -30,11 +30,9 @@ def note_answer_coding(dataset: Dataset, spec: ModelSpec) -> frozenset[str]:
     """Warn, and return the items whose empty categories the warning explains."""
     if not dataset.has_rows or len(dataset.samples) < 2:
         return frozenset()
-    coding, groups = dataset.coding, range(len(dataset.samples))
+    coding = dataset.coding
     answers = {
-        name: [as_codes(coding, name, stored_answers(dataset, name, g)) for g in groups]
-        for name in spec.indicators
-        if name in coding.observed
+        name: _codes_by_group(dataset, name) for name in spec.indicators if name in coding.observed
     }
     found = miscoded(coding, spec, answers, lambda items: _loadings(dataset, items))
     note_miscoded(coding, answers, found)
@@ -65,6 +63,14 @@ def miscoded(
     return Miscoded(ranges, mirrored)
 
 
+def _codes_by_group(dataset: Dataset, name: str) -> list[Array]:
+    stored = stored_answers(dataset, name)
+    if name not in dataset.coding.categories:
+        return stored
+    codes = as_codes(dataset.coding, name, np.concatenate(stored))
+    return np.split(codes, np.cumsum([len(x) for x in stored[:-1]]))
+
+
 def as_codes(coding: Coding, name: str, stored: Array) -> Array:
     """An ordered item is stored as the positions of its categories."""
     categories = coding.categories.get(name, ())
@@ -80,15 +86,13 @@ def _are_numbers(categories: Sequence[object]) -> bool:
 
 
 def _table(answers: Sequence[Array]) -> Table | None:
-    pooled = np.concatenate(answers)
-    codes = np.unique(pooled)
-    if not 0 < len(codes) <= MOST_CODES:
+    if (table := table_of(answers)) is None:
         return None
-    counts = np.array([np.bincount(codes.searchsorted(x), minlength=len(codes)) for x in answers])
+    codes, counts = table.codes, table.counts
     # Codes such as 99 have their own warning, unless they are most of a group's answers.
-    suspect = np.isin(codes, suspect_codes(pooled))
+    suspect = np.isin(codes, suspect_codes(np.concatenate(answers)))
     if (2 * counts[:, suspect].sum(axis=1) > counts.sum(axis=1)).any():
-        return Table(codes, counts)
+        return table
     return Table(codes[~suspect], counts[:, ~suspect])
 
 
@@ -118,25 +122,31 @@ def _unusual_codes(table: Table) -> Array:
 
 def _other_unit(answers: Sequence[Array]) -> Array:
     """(groups,): is the spread far from the usual one? Quantiles pass over stray values."""
-    spread = np.array(
-        [np.ptp(np.quantile(x, [0.1, 0.9])) if len(x) >= _LEAST_ROWS else 0.0 for x in answers]
-    )
-    found, known = np.zeros(len(spread), dtype=bool), spread > 0
-    ratios = spread[known, None] / spread[known]
-    far = np.maximum(ratios, 1 / ratios) > UNIT_RATIO
-    found[known] = 2 * far.sum(axis=1) >= known.sum()
-    return found
+    sizes = np.array([len(x) for x in answers])
+    enough, spread = sizes >= _LEAST_ROWS, np.zeros(len(sizes))
+    ordered, starts = np.concatenate([np.sort(x) for x in answers]), sizes.cumsum() - sizes
+    share, below = np.modf((sizes[enough] - 1) * np.array([[0.1], [0.9]]))
+    at = starts[enough] + below.astype(int)
+    low, high = ordered[at] + share * (ordered[at + 1] - ordered[at])
+    spread[enough] = high - low
+    known = np.sort(spread[spread > 0])
+    near = known.searchsorted(spread * UNIT_RATIO, "right")
+    near -= (known * UNIT_RATIO).searchsorted(spread)
+    return (spread > 0) & (2 * near <= len(known))
 
 
 def _loadings(dataset: Dataset, items: Sequence[str]) -> Array:
     """The first principal component within groups: how the factor's mean moves each item."""
     at = [dataset.coding.observed.index(x) for x in items]
-    pooled = np.eye(len(at))
-    for sample in dataset.samples:
-        if sample.asked[at].all():
-            places = sample.asked.cumsum()[at] - 1
-            cov = sample.moments.cov[np.ix_(places, places)]
-            pooled += sample.n * cov / np.sqrt(np.outer(cov.diagonal(), cov.diagonal()))
+    has_all, places = dataset.asked[:, at].all(axis=1), dataset.asked.cumsum(axis=1)[:, at] - 1
+    covs = [
+        dataset.samples[g].moments.cov[places[g, :, None], places[g]] for g in has_all.nonzero()[0]
+    ]
+    cov = np.reshape(covs, (-1, len(at), len(at)))
+    sd = np.sqrt(diagonal(cov))
+    pooled = np.eye(len(at)) + np.tensordot(
+        dataset.sizes[has_all], cov / sd[:, None] / sd[..., None], 1
+    )
     return np.linalg.eigh(pooled)[1][:, -1]
 
 

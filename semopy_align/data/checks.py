@@ -23,7 +23,7 @@ def refuse_constant(name: str, labels: Sequence[Hashable], coding: Coding) -> No
 
 def check_sample(sample: Sample, coding: Coding) -> None:
     """Refuse constant, duplicated and linearly dependent columns."""
-    if sample.complete and _clearly_regular(sample):
+    if _clearly_regular(sample):
         return
     rows, where = sample.require_rows(), in_groups([sample.label])
     items = [name for name, asked in zip(coding.observed, sample.asked) if asked]
@@ -63,12 +63,12 @@ def check_sample(sample: Sample, coding: Coding) -> None:
 
 
 def _clearly_regular(sample: Sample) -> bool:
-    """A quick look that passes nearly all complete data."""
-    mean, cov = sample.moments.mean, sample.moments.cov
-    variance = cov.diagonal()
+    """A quick look that passes nearly all data. What is regular in complete rows is so in all."""
+    (share, part), whole = sample.complete_part, sample.moments
+    variance = whole.cov.diagonal()
     # A constant's variance is the rounding error of its mean.
-    varies = (variance > 1e-20 * mean**2).all()
-    return bool(varies) and not dpotrf(cov - np.diag(1e-6 * variance))[1]
+    varies = (variance > 1e-20 * whole.mean**2).all()
+    return bool(varies) and not dpotrf(share * part.cov - np.diag(1e-6 * variance))[1]
 
 
 def _pairwise_squared_correlations(centred: Array) -> Array:

@@ -133,8 +133,9 @@ def frame_dataset(
     for name, values in numbers.items():
         constant = np.fmax.reduceat(values, starts) == np.fmin.reduceat(values, starts)
         refuse_constant(name, [labels[g] for g in np.flatnonzero(constant)], coding)
-    y = np.column_stack([numbers[name] for name in spec.observed])
-    x = np.column_stack([*(numbers[name] for name in spec.covariates), np.ones(len(order))])
+    # Each column lies together in memory, as most operations run along the rows.
+    y = np.array([numbers[name] for name in spec.observed], dtype=float).T
+    x = np.array([*(numbers[name] for name in spec.covariates), np.ones(len(order))]).T
     whole = Rows(y, x, weights[order], cluster, stratum)
     samples = tuple(
         take_sample(label, whole, slice(start, start + size), coding)

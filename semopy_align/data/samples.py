@@ -127,30 +127,47 @@ class Sample:
         return self.rows is None or not np.isnan(self.rows.y).any()
 
     @cached_property
+    def incomplete(self) -> Array:
+        """The positions of the rows that have a missing value."""
+        return np.flatnonzero([] if self.complete else np.isnan(self.require_rows().y).any(axis=1))
+
+    @cached_property
     def together(self) -> Array:
         """(asked items, asked items): does any row have both?"""
-        if self.complete:
-            return np.ones((self.asked.sum(),) * 2, dtype=bool)
+        if self.complete or len(self.incomplete) < self.n:
+            return np.ones((np.count_nonzero(self.asked),) * 2, dtype=bool)
         seen = (~np.isnan(self.require_rows().y)).astype(np.float32)
         return seen.T @ seen > 0
 
     @cached_property
+    def complete_part(self) -> tuple[float, Moments]:
+        """The complete rows' share of the weights, and their moments."""
+        if self.given is not None:
+            return 1.0, self.given
+        rows = self.require_rows()
+        values, weights, total = np.concatenate([rows.y.T, rows.x.T[:-1]]), rows.weights, self.n
+        if not self.complete:
+            weights = weights.copy()
+            weights[self.incomplete] = values[:, self.incomplete] = 0.0
+            total = weights.sum()
+        mean = values @ weights / (total or 1)
+        values -= mean[:, None]
+        return total / self.n, Moments(mean, (values * weights) @ values.T / (total or 1))
+
+    @cached_property
     def moments(self) -> Moments:
         """Weighted moments; pairwise where values are missing, and then only a first guess."""
-        if self.given is not None:
-            return self.given
-        rows = self.require_rows()
-        values = np.hstack([rows.y, rows.x[:, :-1]])
+        share, part = self.complete_part
         if self.complete:
-            mean = rows.weights @ values / self.n
-            centred = values - mean
-            return Moments(mean, (centred.T * rows.weights) @ centred / self.n)
-        seen = ~np.isnan(values)
-        weighted = seen * rows.weights[:, None]
-        mean = np.nansum(values * weighted, axis=0) / weighted.sum(axis=0)
-        centred = np.where(seen, values - mean, 0.0)
-        together = np.maximum(weighted.T @ seen, 1e-300)
-        return Moments(mean, (centred.T * rows.weights) @ centred / together)
+            return part
+        rows, index = self.require_rows(), self.incomplete
+        values = np.concatenate([rows.y[index], rows.x[index, :-1]], axis=1)
+        seen, weights = ~np.isnan(values), rows.weights[index] / self.n
+        together = share + (seen.T * weights) @ seen
+        mean = (share * part.mean + weights @ np.where(seen, values, 0.0)) / together.diagonal()
+        centred, off = np.where(seen, values - mean, 0.0), part.mean - mean
+        products = share * (part.cov + off[:, None] * off) + (centred.T * weights) @ centred
+        return Moments(mean, products / np.maximum(together, 1e-300))
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ def suspect_weights(weights: Array) -> list[float]:
 
 
 def overflows(values: Array) -> list[float]:
-    large = np.unique(values[np.isfinite(values) & (np.abs(values) >= _OVERFLOWS[0])])
+    if not len(large := values[np.abs(values) >= _OVERFLOWS[0]]):
+        return []
+    large = np.unique(large[np.isfinite(large)])
     return large[np.isin(np.abs(large), _OVERFLOWS) | (np.abs(large) >= _HUGE)].tolist()
 
 
@@ -73,7 +75,7 @@ def _far_values(values: Array) -> list[float]:
 
 def _usual_codes(values: Array) -> list[float]:
     """Those that lie at least the others' whole range away from them, or are the only negatives."""
-    if not np.isin([values.min(), values.max()], _USUAL_CODES).any():
+    if values.min() not in _USUAL_CODES and values.max() not in _USUAL_CODES:
         return []
     usual = np.isin(values, _USUAL_CODES)
     if usual.all() or np.ptp(values[~usual]) == 0:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semopy_align.estimation.shared.normal import complete_residuals, find_gaps
+from semopy_align.estimation.shared.incomplete import complete_residuals, find_gaps
 from semopy_align.parameters.derived import total_moments
 from semopy_align.parameters.layout import Layout
 from semopy_align.scoring.scale import Scale

@@ -26,3 +26,16 @@ def test_hessian_with_common_and_rare_patterns():
 
     expected = [(gradient(step) - gradient(-step)) / 2e-6 for step in 1e-6 * np.eye(k)]
     assert_allclose(point(np.zeros(k)).hessian(d), expected, rtol=1e-6)
+
+
+def test_expected_information_is_the_sum_over_rows_of_what_each_has():
+    random, n, p, k = np.random.default_rng(1), 40, 4, 5
+    y = np.where(random.random((n, p)) < [0, 0.3, 0.3, 0.5], np.nan, random.normal(size=(n, p)))
+    data = NormalData(Sample("a", n, np.ones(p, bool), rows=Rows(y, np.ones((n, 1)), np.ones(n))))
+    d, cov = Directions(*(random.normal(size=(size, k)) for size in (p, p, 1))), np.eye(p) + 0.4
+    expected = np.zeros((k, k))
+    for seen in ~np.isnan(y):
+        precision, u, v = np.linalg.inv(cov[np.ix_(seen, seen)]), d.u[seen], d.v[seen]
+        moves = precision @ (np.einsum("ik,jk->kij", u, v) + np.einsum("ik,jk->kji", u, v))
+        expected += np.einsum("kij,lji->kl", moves, moves) / 2 + (u * d.w).T @ precision @ (u * d.w)
+    assert_allclose(NormalPoint(data, cov, np.zeros((p, 1))).expected_information(d), expected)

@@ -13,6 +13,7 @@ import semopy_align as sa
 from semopy_align.data.prepare import prepare
 from semopy_align.estimation.least_squares import first_stage, margins, tabled
 from semopy_align.estimation.ml import stacked
+from semopy_align.estimation.shared import saturated
 from semopy_align.support.options import EstimationOptions
 from semopy_align.syntax.spec import ModelSpec
 
@@ -23,19 +24,21 @@ ITEMS = [f"y{i}" for i in range(1, 7)]
 pytestmark = pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
 
 
-@settings(max_examples=6, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(
     st.integers(0, 99),
     st.sampled_from([150, 400]),
     st.sampled_from([1.0, 1e-4, 1e5]),
-    st.sampled_from(["ML", "MLR", "MLM"]),
+    st.sampled_from([("ML", 0), ("MLR", 0), ("MLM", 0), ("ML", 0.02), ("MLR", 0.15)]),
 )
-def test_a_stack_ends_where_its_groups_would_alone(seed, rows, unit, estimator):
-    data = sa.simulate(POPULATION, rows, seed=seed)
+def test_a_stack_ends_where_its_groups_would_alone(seed, rows, unit, case):
+    data, (estimator, missing) = sa.simulate(POPULATION, rows, seed=seed), case
+    lacking = np.random.default_rng(seed).random((len(data), 6)) < missing
+    data[ITEMS] = data[ITEMS].mask(lacking & (data[["group"]] != 3).to_numpy())
     data["y2"] *= unit
     data.loc[data["group"] == 2, "y6"] = np.nan
     together = sa.MultigroupSEM(MODEL).fit(data, group="group", estimator=estimator)
-    with patch.object(stacked, "_FEWEST_GROUPS", 99):
+    with patch.object(stacked, "_FEWEST_GROUPS", 99), patch.object(saturated, "_EM_VALUES", 1):
         alone = sa.MultigroupSEM(MODEL).fit(data, group="group", estimator=estimator)
     assert_allclose(together.parameters[["est", "se"]], alone.parameters[["est", "se"]], 1e-6)
     assert_allclose(together.fit_measures, alone.fit_measures, 1e-7, 1e-9)

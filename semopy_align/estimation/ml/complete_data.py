@@ -79,8 +79,16 @@ def _moments_root(
             return None
     scores = estimator.design.root(g, point.scores(basis.directions))
     if len(scores) > len(information) and not estimator.dataset.spanning:
-        scores = np.asarray(np.linalg.qr(scores, mode="r"))
+        scores = _short_root(scores)
     return solve_positive(information, scores.T)
+
+
+def _short_root(scores: Array) -> Array:
+    """A square matrix with the same cross-products. Those of few distinct rows are singular."""
+    try:
+        return np.linalg.cholesky(scores.T @ scores, upper=True)
+    except np.linalg.LinAlgError:
+        return np.asarray(np.linalg.qr(scores, mode="r"))
 
 
 def _free(point: NormalPoint, related: Array) -> Directions:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -16,6 +16,7 @@ from semopy_align.estimation.ml.complete_data import tests_without_gaps
 from semopy_align.estimation.ml.stacked import Solved, solve_stacked
 from semopy_align.estimation.shared.counterpart import Counterpart, Wishart
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
+from semopy_align.estimation.shared.implied import Implied
 from semopy_align.estimation.shared.measures import (
     ChiSquare,
     group_measures,
@@ -29,6 +30,7 @@ from semopy_align.estimation.shared.saturated import (
     Basis,
     part_of,
     saturated_point,
+    saturated_points,
     squared_scores,
     srmr,
 )
@@ -47,8 +49,13 @@ class NormalObjective(Objective):
         self._latest: tuple[object, NormalPoint] | None = None
         self._solved: Solved | None = None
 
+    def implied(self, x: Array) -> Implied:
+        if self._solved and x is self._solved.minimum.x:
+            return self._solved.implied
+        return self.model.implied(x)
+
     def point(self, x: Array) -> NormalPoint:
-        implied = self.model.implied(x)
+        implied = self.implied(x)
         if self._latest is None or self._latest[0] is not implied:
             data = self._estimator.data[self.model.g]
             self._latest = implied, NormalPoint(data, implied.cov, implied.slopes)
@@ -61,19 +68,19 @@ class NormalObjective(Objective):
             return math.inf
 
     def derivatives(self, x: Array, exact: bool) -> tuple[Array, Array]:
-        return self.point(x).derivatives(self.model.implied(x), exact)
+        return self.point(x).derivatives(self.implied(x), exact)
 
     def adopt(self, solved: Solved) -> Minimum:
-        """Keep the information matrices of a minimum that was found in a stack."""
+        """Keep the moments and the information matrices of a minimum that was found in a stack."""
         self._solved = solved
-        return replace(solved.minimum, value=self.value(solved.minimum.x))
+        return solved.minimum
 
     def counterpart(self, x: Array) -> Counterpart:
         """ML for the residuals' cross-products; with missing values, for the expected ones.
 
         Their gradient is then that of FIML, by Fisher's identity.
         """
-        point, d = self.point(x), self.model.implied(x).directions
+        point, d = self.point(x), self.implied(x).directions
         # semopy takes a value below 0 for a failure, so the constant makes it 1.
         constant = point.discrepancy - len(point.cov) - 1
         by_slopes = -point.n * ((point.precision @ d.u) * (point.cross @ d.w)).sum(axis=0)
@@ -91,7 +98,7 @@ class NormalObjective(Objective):
     def expected_information(self, x: Array) -> Array:
         if self._solved and x is self._solved.minimum.x:
             return self._solved.expected
-        return self.point(x).expected_information(self.model.implied(x).directions)
+        return self.point(x).expected_information(self.implied(x).directions)
 
     def structure(self, x: Array) -> Array:
         """From the derivatives of the standardized moments, whose zeros are exact."""
@@ -103,7 +110,7 @@ class NormalObjective(Objective):
         return by_cov.T @ by_cov + (u.T @ u) * (d.w.T @ d.w)
 
     def score_root(self, x: Array) -> Array:
-        scores = self.point(x).scores(self.model.implied(x).directions)
+        scores = self.point(x).scores(self.implied(x).directions)
         return self._estimator.design.root(self.model.g, scores)
 
 
@@ -128,7 +135,7 @@ class MaximumLikelihood(Estimator):
         super().__init__(dataset, options)
         self.robust = options.traits.test == "Yuan-Bentler"
         self.data = [NormalData(sample) for sample in dataset.samples]
-        self.uses_observed_information = any(data.gaps for data in self.data)
+        self.uses_observed_information = not dataset.complete
         usual = "observed" if self.robust else "expected"
         self.uses_observed_information |= (options.information or usual) == "observed"
 
@@ -144,8 +151,7 @@ class MaximumLikelihood(Estimator):
 
     @cached_property
     def saturated(self) -> list[NormalPoint | None]:
-        """None for a group whose missing values leave the unrestricted model without a maximum."""
-        return [saturated_point(data) for data in self.data]
+        return saturated_points(self.data)
 
     @cached_property
     def _group_totals(self) -> Array:
@@ -153,7 +159,7 @@ class MaximumLikelihood(Estimator):
         totals = np.zeros((len(self.data), 2, 3))
         for g, point in enumerate(self.saturated):
             totals[g] = self._totals(g, self.data[g], point)
-            if (related := self._covariates(g)).any():
+            if self.dataset.coding.modelled_covariates and (related := self._covariates(g)).any():
                 covariates = part_of(self.data[g], related)
                 free, unrelated = self._totals(g, covariates, saturated_point(covariates))
                 totals[g, 1] += free - unrelated
@@ -175,24 +181,25 @@ class MaximumLikelihood(Estimator):
         """The fields of a `Reference`, for the saturated model and for unrelated items."""
         with_traces, p = self.options.traits.test == "Yuan-Bentler", len(data.together)
         logl, scores = _baseline(data, with_traces)
-        count = np.triu(data.together).sum() + p * len(data.xx)
+        count = _moment_count(data)
         out = np.array([[-point.value if point else math.nan, count, 0], [logl, 2 * p, 0]])
         if with_traces:
             out[0, 2] = self._saturated_trace(g, point) if point else math.nan
-            out[1, 2] = np.square(self.design.root(g, scores)).sum()
+            root = self.design.root(g, scores)
+            out[1, 2] = np.einsum("nk,nk->", root, root)
         return out
 
     def _saturated_trace(self, g: int, point: NormalPoint) -> float:
         data = point.data
-        if data.gaps and np.triu(data.together).sum() + point.slopes.size > MAX_SCALED_MOMENTS:
+        if not data.sample.complete and _moment_count(data) > MAX_SCALED_MOMENTS:
             return math.nan
         rows = data.sample.require_rows()
-        if not data.gaps and rows.cluster is None and rows.replicates is None:
+        if data.sample.complete and rows.cluster is None and rows.replicates is None:
             return float(rows.weights**2 @ squared_scores(point)) / data.n
         # With complete data these directions are orthonormal in the information, so need no
         # inverse.
         directions = Basis(point).directions
-        if not data.gaps:
+        if data.sample.complete:
             parts = chunks(directions.u.shape[1], data.n)
             roots = (self.design.root(g, point.scores(directions[part])) for part in parts)
             return sum(np.vdot(root, root) for root in roots) / data.n
@@ -224,7 +231,7 @@ class MaximumLikelihood(Estimator):
         return [group_measures(test, base, n, self.robust, srmr) for test, base, n, srmr in parts]
 
     def robust_indices(self, optimum: Optimum) -> dict[str, float]:
-        if not any(data.gaps for data in self.data):
+        if self.dataset.complete:
             return robust_indices(*self.tests(optimum), self.dataset.sizes) if self.robust else {}
         related = [self._covariates(g) for g in range(len(self.data))]
         tests = tests_without_gaps(optimum, self.saturated, related, self.tests(optimum))
@@ -266,21 +273,29 @@ class MaximumLikelihood(Estimator):
             if point is None:
                 out.append(math.nan)
                 continue
-            implied = objective.model.implied(x)
+            assert isinstance(objective, NormalObjective)
+            implied = objective.implied(x)
             out.append(srmr(point, implied.cov, implied.slopes, optimum.table.reports_means))
         return out
+
+
+def _moment_count(data: NormalData) -> int:
+    """The parameters of the saturated model."""
+    return (np.count_nonzero(data.together) + len(data.together)) // 2 + data.slopes.size
 
 
 def _baseline(data: NormalData, with_scores: bool) -> tuple[float, Array]:
     """The log-likelihood of unrelated items, and its rows' scores scaled to unit information."""
     sample, p = data.sample, len(data.together)
-    variance, counts = np.diag(sample.moments.cov)[:p], np.full(p, float(sample.n))
-    scores = np.empty(0)
-    if data.gaps or with_scores:
-        rows = sample.require_rows()
-        z = (rows.y - sample.moments.mean[:p]) / np.sqrt(variance)
-        scores = np.hstack([z, (z * z - 1) / math.sqrt(2)])
-        if data.gaps:
-            counts, scores = rows.weights @ ~np.isnan(z), np.nan_to_num(scores)
-        scores /= np.sqrt(np.tile(counts, 2))
-    return float(-counts @ (np.log(2 * math.pi * variance) + 1) / 2), scores
+    variance, counts = sample.moments.cov.diagonal()[:p], np.full(p, float(sample.n))
+    scores = np.empty((0, 0))
+    if not sample.complete:
+        rows, index = sample.require_rows(), sample.incomplete
+        counts = sample.n * sample.complete_part[0] + rows.weights[index] @ ~np.isnan(rows.y[index])
+    if with_scores:
+        z = (sample.require_rows().y - sample.moments.mean[:p]).T / np.sqrt(variance)[:, None]
+        scores = np.concatenate([z, z * z - 1])
+        if not sample.complete:
+            scores[:, index] = np.nan_to_num(scores[:, index])
+        scores *= np.concatenate([counts, 2 * counts])[:, None] ** -0.5
+    return float(-counts @ (np.log(2 * math.pi * variance) + 1) / 2), scores.T

@@ -58,15 +58,46 @@ class _OwnRules(semopy.Model):
 _BETA, _PSI, _GAMMA, _TAU = 0, 2, 4, 5
 
 
-@lru_cache(maxsize=4)
-def _places(layout: Layout) -> Array:
-    """(3, parameters): which of `GroupModel.matrices` holds each, and its row and column."""
-    kind, col = layout.kind, layout.col
-    outer = (kind == PATH) & (col >= layout.modelled)
-    matrix = np.select([outer, kind == PATH, kind == COVARIANCE], [_GAMMA, _BETA, _PSI], _TAU)
-    return np.array(
-        [matrix, layout.row, np.where(kind == SCALE, -1, col - outer * layout.modelled)]
-    )
+class _Shape:
+    """Where the parameters stand in semopy's matrices, for groups whose models are alike.
+
+    Attributes:
+        all_ranges, free_ranges: For each matrix, its cells and the parameters that they hold.
+        moving: The free parameters in beta or psi, and `changed` their matrix, row and column.
+    """
+
+    def __init__(self, layout: Layout, free: bytes, asked: bytes) -> None:
+        self.free = k = np.flatnonzero(np.frombuffer(free, dtype=bool))
+        kind, col = layout.kind, layout.col
+        is_path, is_covariance = kind[k] == PATH, kind[k] == COVARIANCE
+        items = np.flatnonzero(np.frombuffer(asked, dtype=bool))
+        columns = col[k] * (is_path | is_covariance)
+        self.cells = Cells(items, layout.row[k], columns, is_path, is_covariance)
+        self.observed = [layout.observed[item] for item in items]
+        self.tau_columns = col[kind == THRESHOLD].max(initial=0) + 2
+        outer = (kind == PATH) & (col >= layout.modelled)
+        matrix = np.select([outer, kind == PATH, kind == COVARIANCE], [_GAMMA, _BETA, _PSI], _TAU)
+        places = np.array(
+            [matrix, layout.row, np.where(kind == SCALE, -1, col - outer * layout.modelled)]
+        )
+        self.all_ranges, self.free_ranges = _ranges(*places), _ranges(*places[:, k])
+        self.moving = np.flatnonzero(matrix[k] <= _PSI)
+        self.changed = places.T[k[self.moving]].tolist()
+
+
+_shape = lru_cache(maxsize=8)(_Shape)
+
+
+def _ranges(matrix: Array, row: Array, col: Array) -> list[tuple]:
+    """In the form of semopy's `param_ranges`."""
+    out = []
+    for matrix_index in range(_TAU + 1):
+        which = np.flatnonzero(matrix == matrix_index)
+        rows, cols = row[which], col[which]
+        if matrix_index == _PSI:
+            which, rows, cols = np.hstack([[which, rows, cols], [which, cols, rows]])
+        out.append(((rows, cols) if len(which) else (), which))
+    return out
 
 
 class GroupModel(_OwnRules):
@@ -81,33 +112,19 @@ class GroupModel(_OwnRules):
     matrices_names = ("beta", "lambda", "psi", "theta", "gamma", "tau")
 
     def __init__(self, table: ParameterTable, g: int, start: Array) -> None:
-        layout = table.layout
         self.table, self.g = table, g
-        self.free = np.flatnonzero(table.free[g])
+        self._shape = _shape(table.layout, table.free[g].tobytes(), table.asked[g].tobytes())
+        self.free, self.cells = self._shape.free, self._shape.cells
         self._start = np.where(table.free[g], start, table.value[g])
-        kind = layout.kind[self.free]
-        is_path, is_covariance = kind == PATH, kind == COVARIANCE
-        self.cells = Cells(
-            np.flatnonzero(table.asked[g]),
-            layout.row[self.free],
-            layout.col[self.free] * (is_path | is_covariance),
-            is_path,
-            is_covariance,
-        )
-        self._places = _places(layout)
         self._key: bytes | None = None
         self._sigma: tuple[Array, tuple[Array, Array]] | None = None
         self._implied: Implied | None = None
         super().__init__(({}, {}))
-        self.load_starting_values()
         self.prepare_params()
 
     def classify_variables(self, effects: Effects, operations: dict) -> None:
         layout = self.table.layout
-        self.vars = {
-            "inner": [*layout.observed, *layout.latent],
-            "observed": [layout.observed[item] for item in self.cells.items],
-        }
+        self.vars = {"inner": [*layout.observed, *layout.latent], "observed": self._shape.observed}
 
     def post_classification(self, effects: Effects) -> None:
         self.setup_matrices()
@@ -118,32 +135,19 @@ class GroupModel(_OwnRules):
         return np.zeros((len(names[0]), len(names[1]))), names
 
     def build_tau(self) -> tuple[Array, tuple[Sequence, Sequence]]:
-        layout = self.table.layout
-        columns = layout.col[layout.kind == THRESHOLD].max(initial=0) + 2
+        layout, columns = self.table.layout, self._shape.tau_columns
         return np.zeros((len(layout.observed), columns)), (layout.observed, range(columns))
 
     start_gamma = start_tau = None  # semopy looks for rules, but every start is given
 
     def create_parameters(self, effects: Effects) -> None:
-        free = self.table.free[self.g]
-        used = np.flatnonzero(free | (self._start != 0))
-        cells = (array[used].tolist() for array in (*self._places, free, self._start))
-        for k, matrix, row, col, active, start in zip(used.tolist(), *cells):
-            symmetric = matrix == _PSI and row != col
-            self.add_param(
-                k, active, start, (None, None), self.matrices[matrix], (row, col), symmetric
-            )
+        """The values go straight into the matrices; an object for each costs more than the fit."""
+        self.param_ranges = self._shape.all_ranges
+        super().update_matrices(self._start)
 
     def prepare_params(self) -> None:
         """As semopy's, without its dense matrices for each parameter, which `evaluate` makes."""
-        matrix, row, col = self._places[:, self.free]
-        self.param_vals, self.param_ranges = self._start[self.free], []
-        for matrix_index in range(len(self.matrices)):
-            which = np.flatnonzero(matrix == matrix_index)
-            rows, cols = row[which], col[which]
-            if matrix_index == _PSI:
-                which, rows, cols = np.hstack([[which, rows, cols], [which, cols, rows]])
-            self.param_ranges.append(((rows, cols) if len(which) else (), which))
+        self.param_vals, self.param_ranges = self._start[self.free], self._shape.free_ranges
         self.identity_c = np.eye(len(self.mx_beta))
 
     def update_matrices(self, params: Array) -> None:
@@ -181,11 +185,10 @@ class GroupModel(_OwnRules):
             self.inds_triu_sigma, self.mx_vech_s, self.mx_w_inv = discrepancy
             value, slopes = self.get_objective("WLS")
         self.param_vals, gradient, size = x, np.zeros(len(x)), len(self.mx_beta)
-        places = self._places[:, self.free]
-        (moving,) = (places[0] <= _PSI).nonzero()
+        moving, changed = self._shape.moving, self._shape.changed
         # semopy needs two dense matrices for each parameter, so it gets a part at a time.
         for part in chunks(len(moving), 2 * size**2):
-            self.mx_diffs = [_unit_change(size, *cell) for cell in places.T[moving[part]].tolist()]
+            self.mx_diffs = [_unit_change(size, *cell) for cell in changed[part]]
             gradient[moving[part]] = slopes(x)
         self.mx_diffs = []
         return float(value(x)), gradient

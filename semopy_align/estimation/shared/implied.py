@@ -71,6 +71,14 @@ class Implied:
         w = transposed(effects[..., cells.col, modelled:]) * cells.is_path
         self.directions = Directions(self._u[..., cells.items, :], self._v[..., cells.items, :], w)
 
+    def __getitem__(self, g: int) -> Implied:
+        """One group's, from a stack."""
+        one, d = object.__new__(Implied), self.directions
+        for name in ("cov", "effects", "all_cov", "slopes", "_u", "_v"):
+            setattr(one, name, getattr(self, name)[g])
+        one.cells, one.directions = self.cells, Directions(d.u[g], d.v[g], d.w[g])
+        return one
+
     def of(self, variables: Array) -> Implied:
         """The same for any variables of the layout, in place of the asked items."""
         other = copy.copy(self)

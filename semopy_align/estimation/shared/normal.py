@@ -1,92 +1,56 @@
-"""The normal likelihood of one group's items given its covariates, with or without missing values.
+"""The normal likelihood of items given covariates, with or without missing values.
 
-Missing values are handled through the precision matrix. A row then costs an inverse whose size is
-its number of missing values, and the formulas for complete data hold for the expected
-cross-products.
+The complete rows enter through their moments, so only the incomplete ones cost time.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from semopy_align.data.samples import Sample
+from semopy_align.data.samples import Moments, Sample
 from semopy_align.estimation.shared.implied import Directions, Implied
-from semopy_align.support.arrays import Array, chunks, diagonal, transposed
+from semopy_align.estimation.shared.incomplete import Filled, IncompleteRows
+from semopy_align.support.arrays import Array, diagonal, positive_definite, transposed
 
 LOG_2PI = math.log(2 * math.pi)
-# Missing values of one pattern, per item of the model, from which it is taken as a whole.
-_COMMON = 15
-
-
-@dataclass(frozen=True, eq=False)
-class Gaps:
-    """The rows that miss the same number of items.
-
-    Attributes:
-        rows, pattern: (rows,) their positions, and their patterns.
-        items: (patterns, missing) the missing items.
-        weight: (patterns,) the sum of the rows' weights.
-    """
-
-    rows: Array
-    pattern: Array
-    items: Array
-    weight: Array
-
-
-def find_gaps(missing: Array, weights: Array) -> list[Gaps]:
-    counts = missing.sum(axis=1)
-    out = []
-    for count in np.unique(counts[counts > 0]):
-        rows = np.flatnonzero(counts == count)
-        packed = np.ascontiguousarray(np.packbits(missing[rows], axis=1))
-        codes = packed.view(f"V{packed.shape[1]}")[:, 0]
-        _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
-        items = np.nonzero(missing[rows[first]])[1].reshape(-1, count)
-        out.append(Gaps(rows, pattern, items, np.bincount(pattern, weights[rows])))
-    return out
-
-
-def complete_residuals(residuals: Array, precision: Array, gaps: list[Gaps]) -> list[Array]:
-    """Fill missing values in place with their expectations. Returns roots of their covariances."""
-    roots = []
-    for part in gaps:
-        block = precision[part.items[:, :, None], part.items[:, None, :]]
-        root = transposed(np.linalg.inv(np.linalg.cholesky(block)))
-        rows, items = part.rows[:, None], part.items[part.pattern]
-        residuals[rows, items] = 0.0
-        pull = np.take_along_axis(residuals[part.rows] @ precision, items, axis=1)
-        cov = root @ transposed(root)
-        if len(cov) == 1:
-            residuals[rows, items] = -pull @ cov[0]
-        else:
-            residuals[rows, items] = -np.einsum("nij,nj->ni", cov[part.pattern], pull)
-        roots.append(root)
-    return roots
 
 
 class NormalData:
-    """A sample, with what does not depend on the parameters."""
+    """A sample, with what does not depend on the parameters.
+
+    Attributes:
+        xx: The mean products of the covariates and the constant.
+        slopes: Of the items on these, in the complete rows.
+        cov, complete_xx: The complete rows' part of the residuals' mean products, and of `xx`.
+        lacking: The weighted number of missing values.
+    """
 
     def __init__(self, sample: Sample) -> None:
         self.sample, self.n = sample, sample.n
-        p, mean, cov = int(sample.asked.sum()), sample.moments.mean, sample.moments.cov
-        centre = np.append(mean[p:], 1.0)
-        self.xx = np.outer(centre, centre)
-        self.xx[:-1, :-1] += cov[p:, p:]
-        self.gaps: list[Gaps] = []
-        self.values_seen = float(p * sample.n)
-        if sample.complete:
-            slopes = np.linalg.solve(cov[p:, p:], cov[p:, :p]).T
-            self.slopes = np.column_stack([slopes, mean[:p] - slopes @ mean[p:]])
-            self.cov = cov[:p, :p] - slopes @ cov[p:, :p]
-        else:
-            rows = sample.require_rows()
-            self.gaps = find_gaps(np.isnan(rows.y), rows.weights)
-            self.values_seen -= sum(part.weight.sum() * part.items.shape[1] for part in self.gaps)
+        p = len(sample.together)
+        self.xx = self.complete_xx = _products(sample.moments, p)
+        share, moments = sample.complete_part
+        mean, cov = moments.mean, moments.cov
+        slopes, self.lacking = np.zeros((p, len(mean) - p)), 0.0
+        if slopes.size:
+            # In few complete rows, the covariates may be collinear. Any solution will then do.
+            sd = np.sqrt(sample.moments.cov.diagonal()[p:, None])
+            scaled = cov[p:, p:] / sd / sd.T, cov[p:, :p] / sd
+            solved = np.linalg.solve(*scaled) if sample.complete else np.linalg.lstsq(*scaled)[0]
+            slopes = (solved / sd).T
+        self.slopes = np.concatenate([slopes, (mean[:p] - slopes @ mean[p:])[:, None]], axis=1)
+        self.cov = share * (cov[:p, :p] - slopes @ cov[p:, :p])
+        if not sample.complete:
+            self.complete_xx = share * _products(moments, p)
+            rows, index = sample.require_rows(), sample.incomplete
+            self.lacking = float(rows.weights[index] @ np.isnan(rows.y[index]).sum(axis=1))
+
+    @cached_property
+    def incomplete(self) -> IncompleteRows | None:
+        return None if self.sample.complete else IncompleteRows([self.sample])
 
     @property
     def together(self) -> Array:
@@ -98,8 +62,15 @@ class NormalData:
         return self.xx - np.outer(self.xx[-1], self.xx[-1])
 
 
-class CompleteNormal:
-    """The derivatives that complete rows would give; of one group, or of a stack of them.
+def _products(moments: Moments, items: int) -> Array:
+    centre = np.concatenate([moments.mean[items:], [1.0]])
+    xx = centre[:, None] * centre
+    xx[:-1, :-1] += moments.cov[items:, items:]
+    return xx
+
+
+class _Normal:
+    """The derivatives of the negative log-likelihood; of one group, or of a stack of them.
 
     Attributes:
         outer, cross: The means of r r' and r x' for the residuals r; expected, if values are
@@ -112,6 +83,24 @@ class CompleteNormal:
     precision: Array
     outer: Array
     cross: Array
+    filled: Filled | None
+
+    def _compare(self, data: NormalData | StackedData, slopes: Array, log_det: Array) -> Array:
+        """Set `outer` and `cross`, given the `precision`. Returns the negative log-likelihood."""
+        p, off = slopes.shape[-2], data.slopes - slopes
+        self.cross = off @ data.complete_xx
+        self.outer, self.filled = data.cov + self.cross @ transposed(off), None
+        twice = -data.lacking * LOG_2PI
+        if data.incomplete:
+            self.filled = Filled(data.incomplete, _stack(self.precision), _stack(slopes))
+            products = self.filled.products[:, :p].reshape(*slopes.shape[:-1], -1) / self.n
+            self.cross += products[..., p:]
+            self.outer += products[..., :p]
+            twice -= self.filled.log_spread.reshape(log_det.shape)
+        twice += data.n * (log_det + p * LOG_2PI + (self.precision * self.outer).sum(axis=(-2, -1)))
+        if self.filled:
+            self.outer += self.filled.spread.reshape(self.outer.shape) / self.n
+        return twice / 2
 
     def slopes_of_value(self) -> tuple[Array, Array]:
         """The derivatives by the covariances and by the slopes."""
@@ -120,7 +109,23 @@ class CompleteNormal:
 
     def complete_information(self, d: Directions) -> Array:
         """The expected information that the sample would have without missing values."""
-        return self.n * _row_information(d, self.precision, self.xx)
+        ut, pv = transposed(d.u), self.precision @ d.v
+        uv = ut @ pv
+        others = transposed(d.v) @ pv + transposed(d.w) @ self.xx @ d.w
+        return self.n * ((ut @ self.precision @ d.u) * others + uv * transposed(uv))
+
+    def expected_information(self, d: Directions) -> Array:
+        """That of complete rows, in which each pattern's precision lacks its missing items."""
+        total = self.complete_information(d)
+        if self.filled:
+            pu, pv = self.precision @ d.u, self.precision @ d.v
+            up, vp = transposed(pu), transposed(pv)
+            spread = self.filled.spread.reshape(self.cov.shape)
+            half = (up @ spread @ pv) * (vp @ d.u)
+            total -= (up @ spread @ pu) * (vp @ d.v + transposed(d.w) @ self.xx @ d.w)
+            total -= (up @ d.u) * (vp @ spread @ pv) + half + transposed(half)
+            total += self.filled.quadratic_information(_stack(pu), _stack(pv)).reshape(total.shape)
+        return total
 
     def hessian(self, d: Directions) -> Array:
         """The Hessian if the moments were linear in the parameters."""
@@ -133,6 +138,8 @@ class CompleteNormal:
         total = half + transposed(half) + vv * (left @ pu)
         total += uu * (vp @ middle @ pv + transposed(d.w) @ self.xx @ d.w)
         total *= self.n
+        if self.filled:
+            total -= self.filled.lost_information(*map(_stack, (pu, pv, d.w))).reshape(total.shape)
         return total
 
     def derivatives(self, implied: Implied, exact: bool) -> tuple[Array, Array]:
@@ -144,7 +151,11 @@ class CompleteNormal:
         return gradient, self.complete_information(implied.directions)
 
 
-class NormalPoint(CompleteNormal):
+def _stack(matrices: Array) -> Array:
+    return matrices if matrices.ndim == 3 else matrices[None]
+
+
+class NormalPoint(_Normal):
     """The negative log-likelihood at some moments. Raises LinAlgError if `cov` is improper."""
 
     def __init__(self, data: NormalData, cov: Array, slopes: Array) -> None:
@@ -154,125 +165,54 @@ class NormalPoint(CompleteNormal):
         inverse = dtrtri(root, lower=True)[0]
         self.data, self.cov, self.slopes = data, cov, slopes
         self.n, self.xx, self.precision = data.n, data.xx, inverse.T @ inverse
-        self.roots: list[Array] = []
-        value = 2 * data.n * np.log(np.diag(root)).sum() + data.values_seen * LOG_2PI
-        if not data.gaps:
-            off = data.slopes - slopes
-            self.cross = off @ data.xx
-            self.outer = data.cov + self.cross @ off.T
-            value += data.n * np.vdot(self.precision, self.outer)
-        else:
-            rows, residuals = data.sample.require_rows(), self._residuals()
-            weighted = residuals.T * (rows.weights / data.n)
-            self.cross, self.outer = weighted @ rows.x, weighted @ residuals
-            value += data.n * np.vdot(self.precision, self.outer)
-            for part, root in zip(data.gaps, self.roots):
-                value -= 2 * part.weight @ np.log(diagonal(root)).sum(axis=1)
-                spread = root @ transposed(root) * (part.weight / data.n)[:, None, None]
-                cells = part.items[:, :, None] * len(cov) + part.items[:, None, :]
-                total = np.bincount(cells.ravel(), spread.ravel(), minlength=cov.size)
-                self.outer += total.reshape(cov.shape)
-        self.value = float(value) / 2
+        self.value = float(self._compare(data, slopes, 2 * np.log(root.diagonal()).sum()))
 
     @property
     def discrepancy(self) -> float:
         """log|cov| + tr(outer @ precision), as it follows from the `value`."""
-        twice = 2 * self.value - self.data.values_seen * LOG_2PI
-        for part, root in zip(self.data.gaps, self.roots):
-            twice += part.weight @ (1 + 2 * np.log(diagonal(root))).sum(axis=1)
-        return twice / self.data.n
-
-    def _residuals(self) -> Array:
-        rows = self.data.sample.require_rows()
-        residuals = rows.y - rows.x @ self.slopes.T
-        self.roots = complete_residuals(residuals, self.precision, self.data.gaps)
-        return residuals
-
-    def expected_information(self, d: Directions) -> Array:
-        data, precision = self.data, self.precision
-        whole = data.n - sum(part.weight.sum() for part in data.gaps)
-        total = whole * _row_information(d, precision, data.xx)
-        for part, roots in zip(data.gaps, self.roots):
-            for items, weight, root in zip(part.items, part.weight, roots):
-                lost = precision[:, items] @ root
-                total += weight * _row_information(d, precision - lost @ lost.T, data.xx)
-        return total
-
-    def hessian(self, d: Directions) -> Array:
-        total = super().hessian(d)
-        for lost in self._missing_information(d):
-            total -= lost
-        return total
-
-    def _missing_information(self, d: Directions) -> Iterator[Array]:
-        """Parts of the variance of the complete-data score, given what was observed."""
-        if not self.data.gaps:
-            return
-        pu, pv = self.precision @ d.u, self.precision @ d.v
-        rows, residuals, k = self.data.sample.require_rows(), self._residuals(), d.u.shape[1]
-        for part, roots in zip(self.data.gaps, self.roots):
-            count = part.items.shape[1]
-            # A pattern that many rows share, such as dropout, costs less through their moments.
-            common = np.bincount(part.pattern) * count > _COMMON * len(pu)
-            for one in np.flatnonzero(common):
-                index = part.rows[part.pattern == one]
-                both = np.hstack([residuals[index], rows.x[index]])
-                u, v = (roots[one].T @ side[part.items[one]] for side in (pu, pv))
-                moments = (both.T * rows.weights[index]) @ both
-                yield _pattern_information(
-                    u, v, pu, np.vstack([pv, d.w]), moments, part.weight[one]
-                )
-            rare, others = np.flatnonzero(~common[part.pattern]), np.flatnonzero(~common)
-            for some in chunks(len(rare), 4 * count * k):
-                index, pattern = part.rows[rare[some]], part.pattern[rare[some]]
-                r, items = residuals[index], part.items[pattern]
-                linear = pu[items] * (r @ pv + rows.x[index] @ d.w)[:, None]
-                linear += pv[items] * (r @ pu)[:, None]
-                scaled = transposed(roots[pattern]) * np.sqrt(rows.weights[index])[:, None, None]
-                root = (scaled @ linear).reshape(-1, k)
-                yield root.T @ root
-            i, j = np.triu_indices(count)
-            for some in chunks(len(others), 4 * len(i) * k):
-                patterns = others[some]
-                u, v = (
-                    transposed(roots[patterns]) @ side[part.items[patterns]] for side in (pu, pv)
-                )
-                weight = np.sqrt(part.weight[patterns, None] * np.where(i == j, 0.5, 1.0))
-                root = ((u[:, i] * v[:, j] + u[:, j] * v[:, i]) * weight[..., None]).reshape(-1, k)
-                yield root.T @ root
+        twice = 2 * self.value + self.data.lacking * (1 + LOG_2PI)
+        twice += self.filled.log_spread[0] if self.filled else 0.0
+        return twice / self.data.n - len(self.cov) * LOG_2PI
 
     def scores(self, d: Directions) -> Array:
         """(rows, parameters): the gradient of each row's log-likelihood."""
         pu, pv = self.precision @ d.u, self.precision @ d.v
-        both = np.hstack([self._residuals(), self.data.sample.require_rows().x])
-        scores = both @ np.vstack([pv, d.w])
-        scores *= both[:, : len(pu)] @ pu
-        scores -= np.einsum("ik,ik->k", d.u, pv)
-        for part, roots in zip(self.data.gaps, self.roots):
-            regained = np.empty((len(roots), scores.shape[1]))
-            for some in chunks(len(roots), 4 * roots.shape[1] * scores.shape[1]):
-                u, v = (transposed(roots[some]) @ side[part.items[some]] for side in (pu, pv))
-                regained[some] = np.einsum("njk,njk->nk", u, v)
-            scores[part.rows] += regained[part.pattern]
-        return scores
+        sample = self.data.sample
+        rows = sample.require_rows()
+        # With the rows on the last axis, each operation runs along them.
+        both = np.concatenate([rows.y.T - np.dot(self.slopes, rows.x.T), rows.x.T])
+        if self.filled:
+            both[:, sample.incomplete] = self.filled.both.T
+        scores = np.concatenate([pv, d.w]).T @ both
+        scores *= pu.T @ both[: len(pu)]
+        scores -= (d.u * pv).sum(axis=0)[:, None]
+        if self.filled:
+            scores[:, sample.incomplete] += self.filled.regained(pu[None], pv[None]).T
+        return scores.T
 
 
-def _pattern_information(
-    u: Array, v: Array, pu: Array, pvw: Array, moments: Array, weight: float
-) -> Array:
-    """The information lost to one missing-data pattern.
+class StackedData:
+    """Groups that have the same items, as one `NormalData` with a leading axis."""
 
-    `moments` are its rows' sums of residuals and covariates.
-    """
-    p, uv, vv = len(pu), u.T @ v, v.T @ v
-    half = uv * (pvw.T @ (moments[:, :p] @ pu) + weight / 2 * uv.T)
-    total = (u.T @ u) * (pvw.T @ (moments @ pvw) + weight * vv)
-    total += vv * (pu.T @ (moments[:p, :p] @ pu))
-    return total + half + half.T
+    def __init__(self, groups: Sequence[NormalData]) -> None:
+        self.n, self.xx, self.complete_xx, self.slopes, self.cov, self.lacking = (
+            np.array([getattr(group, name) for group in groups], dtype=float)
+            for name in ("n", "xx", "complete_xx", "slopes", "cov", "lacking")
+        )
+        samples = [group.sample for group in groups]
+        self.incomplete = None if all(x.complete for x in samples) else IncompleteRows(samples)
 
 
-def _row_information(d: Directions, precision: Array, xx: Array) -> Array:
-    ut, pv = transposed(d.u), precision @ d.v
-    uv = ut @ pv
-    others = transposed(d.v) @ pv + transposed(d.w) @ xx @ d.w
-    return (ut @ precision @ d.u) * others + uv * transposed(uv)
+class NormalStack(_Normal):
+    """A `NormalPoint` for each of some groups. `value` is infinite where `cov` is improper."""
+
+    def __init__(self, data: StackedData, cov: Array, slopes: Array) -> None:
+        proper = positive_definite(cov)
+        self.n, self.xx = data.n[:, None, None], data.xx
+        self.cov = np.where(proper[:, None, None], cov, np.eye(cov.shape[1]))
+        root, sd = np.linalg.cholesky(self.cov), np.sqrt(diagonal(self.cov))
+        # Standardized, so that the pivoting does not depend on the items' units.
+        inverse = np.linalg.inv(root / sd[:, :, None]) / sd[:, None, :]
+        self.precision = transposed(inverse) @ inverse
+        value = self._compare(data, slopes, 2 * np.log(diagonal(root)).sum(axis=1))
+        self.value = np.where(proper, value, np.inf)
