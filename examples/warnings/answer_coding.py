@@ -5,7 +5,8 @@
 Each replication draws a design: 2 to 40 groups of 200 to 2,000, 4 to 8 items that are symmetric or
 skewed, ordered or taken as continuous, and groups that differ in mean, variance and in a fifth of
 their items' parameters. `warned` is the share with the warning. `exact` is the share in which it
-names the miscoded groups and no others; of two groups, it must name both.
+names the miscoded groups and no others; of two groups, it must name both. `as levels` is
+the share with this warning or `opposite-loading` if the groups are levels of a moderator in MNLFA.
 """
 
 import argparse
@@ -13,8 +14,11 @@ import argparse
 import numpy as np
 import pandas as pd
 
+from semopy_align.data.moderator_levels import level_checks
+from semopy_align.data.moderators import prepare_moderated
 from semopy_align.data.prepare import prepare
 from semopy_align.errors import DataError, captured
+from semopy_align.support.formulas import Formula
 from semopy_align.support.options import EstimationOptions
 from semopy_align.syntax.spec import ModelSpec
 
@@ -82,7 +86,12 @@ def replicate(case: dict, seed: list[int]) -> dict[str, bool]:
         except DataError:  # An item is constant in a group.
             return {}
     named = {g for notice in notes if notice.code == "answer-coding" for g in notice.groups}
+    with captured():
+        options = EstimationOptions(ordered=ordered)
+        moderated = prepare_moderated(data, spec, [Formula.parse("C(g)")], options)
+    codes = {x.code for x in level_checks(moderated, moderated.moderators.variables[0], spec)}
     return {
+        "as levels": bool(codes & {"answer-coding", "opposite-loading"}),
         "warned": bool(named),
         "exact": named == ({0, 1} if data["g"].max() == 1 and wrong else wrong),
     }
@@ -95,7 +104,7 @@ def main() -> None:
     for at, (name, case) in enumerate(CASES.items()):
         found = pd.DataFrame(
             [replicate(case, [at, seed]) for seed in seeds],
-            columns=["warned", "exact"],
+            columns=["warned", "exact", "as levels"],
             dtype=float,
         )
         rows.append({"case": name, "data sets": found["warned"].count()} | dict(found.mean()))

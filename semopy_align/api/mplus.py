@@ -6,6 +6,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from semopy_align.analyses.fit import solve
 from semopy_align.analyses.ladder import ladder
 from semopy_align.analyses.request import FIT_CALLS, Method, Request
@@ -13,6 +15,7 @@ from semopy_align.analyses.solution import run
 from semopy_align.api.nested import InvarianceTests
 from semopy_align.api.parts import result_of
 from semopy_align.errors import ModelError, OptionError, collected_warnings
+from semopy_align.mplus.new_rows import prepared
 from semopy_align.mplus.script import write_script
 from semopy_align.mplus.translation import Translation, translate
 from semopy_align.support.calls import InvarianceCall, SeparateCall
@@ -68,6 +71,16 @@ class MplusInput(Watched):
     def script(self) -> str:
         """A Python program that runs the same analysis."""
         return write_script(self._translation)
+
+    def prepare(self, data: Any) -> pd.DataFrame:
+        """New rows after MISSING and DEFINE, for the fit's `predict` or `add_groups`.
+
+        `data` has the columns of NAMES. CENTER and STANDARDIZE use the means and standard
+        deviations of the input's own data. No row is dropped, not even by USEOBSERVATIONS.
+        """
+        variables = self._translation.variables
+        with collected_warnings():
+            return prepared(data, variables.row_steps, variables.columns)
 
     def fit(self, **options: Any) -> Any:
         """Run the analysis. Keywords, such as `n_jobs=2`, override those in `options`."""

@@ -17,6 +17,12 @@ from semopy_align.syntax.spec import ModelSpec
 
 # Of a continuous item that is no rating scale, only the unit is checked.
 UNIT_RATIO, _LEAST_ROWS = 5.0, 30
+_ADVICE = (
+    "A difference in coding looks like a difference in factor means, so do not compare these "
+    "means. Check the codebooks. With recode=, give each such group the common answer for each "
+    "of its codes (such as 1 for 0), or several answers for one code (such as 2, 3 and 4 for "
+    "yes). Convert a measurement in another unit before the fit."
+)
 
 
 class Miscoded(NamedTuple):
@@ -150,7 +156,9 @@ def _loadings(dataset: Dataset, items: Sequence[str]) -> Array:
     return np.linalg.eigh(pooled)[1][:, -1]
 
 
-def note_miscoded(coding: Coding, answers: Mapping[str, Sequence[Array]], found: Miscoded) -> None:
+def note_miscoded(
+    coding: Coding, answers: Mapping[str, Sequence[Array]], found: Miscoded, advice: str = _ADVICE
+) -> None:
     ranges, mirrored = found
     if not (ranges or mirrored):
         return
@@ -171,12 +179,6 @@ def note_miscoded(coding: Coding, answers: Mapping[str, Sequence[Array]], found:
             f"{'one of ' * (len(coding.labels) == 2)}{in_groups(labels(mirrored))}: the "
             "proportions of the answers are the mirror image of those elsewhere."
         )
-    advice = (
-        "A difference in coding looks like a difference in factor means, so do not compare these "
-        "means. Check the codebooks. With recode=, give each such group the common answer for each "
-        "of its codes (such as 1 for 0), or several answers for one code (such as 2, 3 and 4 for "
-        "yes). Convert a measurement in another unit before the fit."
-    )
     note(
         "answer-coding",
         " ".join([*sentences, advice]),

@@ -121,8 +121,13 @@ def reversed_scale(tables: Sequence[Table], loadings: Array) -> Array:
     # One non-invariant item must not be the whole misfit.
     item = np.repeat(np.arange(len(tables)), sizes)
     others = item != np.arange(len(tables))[:, None]
-    misfit = np.min([_misfit(straight[..., k], usual[..., k], moves[k]) for k in others], axis=0)
-    found[has_all] = misfit > np.maximum(_MISFIT, _MIRROR_RATIO * _misfit(mirror, usual, moves))
+    misfit, of_mirror = (
+        np.min([_misfit(x[..., k], usual[..., k], moves[k]) for k in others], axis=0)
+        for x in (straight, mirror)
+    )
+    found[has_all] = misfit > np.maximum(_MISFIT, _MIRROR_RATIO * of_mirror)
+    # Nor must the mirror image win only by leaving out the item that speaks against it.
+    found[has_all] &= _misfit(straight, usual, moves) > 2 * _misfit(mirror, usual, moves)
     return has_all if has_all.sum() == 2 and found.any() else found
 
 

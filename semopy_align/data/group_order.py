@@ -41,13 +41,14 @@ def note_group_order(spec: ModelSpec, coding: Coding, appearing: Sequence[int]) 
 
 
 def _states_order(text: str, coding: Coding) -> bool:
-    actual = [str(coding.group_codes.get(label, label)) for label in coding.labels]
+    codes = [coding.group_codes.get(label, label) for label in coding.labels]
+    actual = [[str(name).casefold() for name in names] for names in (codes, coding.labels)]
     for entries in _STATED.findall(text):
         try:
             stated = json.loads(f"[{entries}]")
         except ValueError:
             continue
-        if [name.casefold() for name in stated] == [name.casefold() for name in actual]:
+        if [name.casefold() for name in stated] in actual:
             return True
     return False
 

@@ -64,7 +64,7 @@ def crossed(each: list[Grouping]) -> Grouping:
     return Grouping(rows, labels, codes)
 
 
-def spelled_twice(labels: Sequence[Hashable]) -> str:
+def spelled_twice(labels: Sequence[Hashable], noun: str = "group") -> str:
     """A sentence on the labels that differ only in case, spaces, width or a final period."""
     alike: dict[Hashable, list[Hashable]] = {}
     for label in labels:
@@ -74,8 +74,8 @@ def spelled_twice(labels: Sequence[Hashable]) -> str:
         " and ".join(map(repr, spellings)) for spellings in alike.values() if len(spellings) > 1
     ]
     return (
-        f"These labels are spelled alike, but count as different groups: {listing(twins)}. If "
-        "they are one group, give it one spelling."
+        f"These labels are spelled alike, but count as different {noun}s: {listing(twins)}. If "
+        f"they are one {noun}, give it one spelling."
     ) * bool(twins)
 
 

@@ -14,6 +14,7 @@ from semopy_align.data.centres import centre
 from semopy_align.data.files.selection import Selection
 from semopy_align.data.from_frame import frame_dataset, omitted_items
 from semopy_align.data.group_order import note_group_order
+from semopy_align.data.preparation import Preparation
 from semopy_align.data.samples import Dataset
 from semopy_align.data.statistics import SampleStatistics, statistics_dataset
 from semopy_align.errors import DataError, OptionError, in_groups, note
@@ -21,7 +22,7 @@ from semopy_align.support.answers import Scale
 from semopy_align.support.options import EstimationOptions
 from semopy_align.syntax.spec import ModelSpec
 
-_FEW_ANSWERS, _FEW_CLUSTERS = 30, 10
+FEW_ANSWERS, _FEW_CLUSTERS = 30, 10
 
 
 def prepare(
@@ -49,6 +50,9 @@ def prepare(
     else:
         frame = needed_frame(data, spec, options)
         dataset = frame_dataset(frame, spec, options, fewest_groups)
+        dataset = replace(
+            dataset, coding=replace(dataset.coding, preparation=Preparation.of(frame))
+        )
     omitted = omitted_items(spec, dataset.labels, dataset.coding.group_codes)
     for g, name in omitted:
         if dataset.asked[g, spec.observed.index(name)]:
@@ -133,7 +137,7 @@ def _note_thin_evidence(dataset: Dataset) -> None:
         if not sample.complete:
             names = np.array(dataset.coding.observed, dtype=object)[sample.asked]
             for name, count in zip(names, (~np.isnan(rows.y)).sum(axis=0)):
-                if count < min(_FEW_ANSWERS, sample.n / 2):
+                if count < min(FEW_ANSWERS, sample.n / 2):
                     few_answers.append(sample.label)
                     rare.setdefault(name, []).append(
                         f"{sample.label} ({count} of {sample.n:,} rows)"

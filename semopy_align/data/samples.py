@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from semopy_align.data.preparation import Preparation
 from semopy_align.support.answers import Scale
 from semopy_align.support.arrays import Array
 from semopy_align.support.recode import Recoding
@@ -202,6 +203,8 @@ class Coding:
     value_labels: Mapping[str, Mapping[float, str]] = field(default_factory=dict, compare=False)
     # By group and variable, where groups that were fitted apart differ from `reading_of` the rest.
     readings: Mapping[Hashable, Mapping[str, Reading]] = field(default_factory=dict)
+    # What an Mplus input did to the rows before the fit.
+    preparation: Preparation | None = None
 
     def reading_of(self, name: str, label: Hashable = None) -> Reading:
         usual = tuple(self.missing_values.get(name, ())), self.answers.get(name)

@@ -41,10 +41,14 @@ def apply_labels(data: pd.DataFrame, columns: Iterable[Hashable]) -> None:
         data[column] = pd.Categorical.from_codes(
             positions, pd.Index(texts), ordered=pd.api.types.is_numeric_dtype(data[column])
         )
-        data.attrs.setdefault(_CODES, {})[column] = {
-            **{label: code for code, label in known.items()},
-            **{text: code for text, code in zip(texts, codes.tolist()) if code in known},
-        }
+        behind = {label: code for code, label in known.items()}
+        behind |= {text: code for text, code in zip(texts, codes.tolist()) if code in known}
+        remember_codes(data, column, behind)
+
+
+def remember_codes(data: pd.DataFrame, column: Hashable, codes: Mapping[Any, Any]) -> None:
+    """For `codes_behind`."""
+    data.attrs.setdefault(_CODES, {})[column] = dict(codes)
 
 
 def under_names(attrs: Mapping[Hashable, Any], names: Mapping[Any, str]) -> dict[Hashable, Any]:

@@ -1,5 +1,6 @@
 """What happens to the rows before the fit. Each step can be applied, or written as Python."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -65,6 +66,10 @@ class Mark:
     name: str
     condition: Node
 
+    @property
+    def reads(self) -> list[str]:
+        return self.condition.names
+
     def apply(self, data: pd.DataFrame) -> pd.DataFrame:
         data[self.name] = self.condition.compute(data)
         return data
@@ -79,6 +84,11 @@ class Assign:
     value: Node
     condition: Node | None = None
     is_new: bool = False
+
+    @property
+    def reads(self) -> list[str]:
+        tested = self.condition.names + [self.name] * (not self.is_new) if self.condition else []
+        return self.value.names + tested
 
     def apply(self, data: pd.DataFrame) -> pd.DataFrame:
         values = self.value.compute(data)
@@ -111,6 +121,10 @@ class Cut:
     name: str
     points: list[float]
 
+    @property
+    def reads(self) -> list[str]:
+        return [self.name]
+
     def apply(self, data: pd.DataFrame) -> pd.DataFrame:
         data[self.name] = pd.cut(data[self.name], [-np.inf, *self.points, np.inf], labels=False)
         return data
@@ -118,6 +132,27 @@ class Cut:
     def python(self) -> list[str]:
         target, points = f"data[{self.name!r}]", ", ".join(str(literal(x)) for x in self.points)
         return [f"{target} = pd.cut({target}, [-np.inf, {points}, np.inf], labels=False)"]
+
+
+@dataclass(frozen=True)
+class Shift:
+    """What `Centre` did to the fitted rows."""
+
+    name: str
+    mean: float
+    sd: float
+
+    @property
+    def reads(self) -> list[str]:
+        return [self.name]
+
+    def apply(self, data: pd.DataFrame) -> pd.DataFrame:
+        data[self.name] = (data[self.name] - self.mean) / self.sd
+        return data
+
+    def python(self) -> list[str]:
+        target = f"data[{self.name!r}]"
+        return [f"{target} = ({target} - {self.mean:.10g}) / {self.sd:.10g}"]
 
 
 @dataclass(frozen=True)
@@ -130,14 +165,20 @@ class Centre:
     place: Place
 
     def apply(self, data: pd.DataFrame) -> pd.DataFrame:
+        return self.found_in([data]).apply(data)
+
+    def found_in(self, frames: Sequence[pd.DataFrame]) -> Shift:
+        """On average over imputed data sets."""
+        return Shift(self.name, *np.mean(list(map(self._mean_and_sd, frames)), axis=0).tolist())
+
+    def _mean_and_sd(self, data: pd.DataFrame) -> tuple[float, float]:
         seen = data.dropna(subset=[self.name, self.weight or self.name])
         weights = seen[self.weight] if self.weight else np.ones(len(seen))
         if seen[self.name].nunique() < 2 or weights.sum() <= 0:
             raise self.place.error(f"{self.name} does not vary in the rows that are used.")
         mean = np.average(seen[self.name], weights=weights)
         variance = np.average((seen[self.name] - mean) ** 2, weights=weights)
-        data[self.name] = (data[self.name] - mean) / (variance**0.5 if self.standardize else 1)
-        return data
+        return mean, variance**0.5 if self.standardize else 1.0
 
     def python(self) -> list[str]:
         target, weight = f"data[{self.name!r}]", f"data[{self.weight!r}]"

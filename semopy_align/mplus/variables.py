@@ -7,10 +7,12 @@ from pathlib import Path
 import pandas as pd
 
 from semopy_align.data.statistics import SampleStatistics
+from semopy_align.data.value_labels import remember_codes
 from semopy_align.errors import ModelError, note
 from semopy_align.mplus.expressions import condition
 from semopy_align.mplus.groups import Groups, Labelling, read_groups
 from semopy_align.mplus.names import Names, declared
+from semopy_align.mplus.new_rows import RowStep, preparation_of
 from semopy_align.mplus.settings import Remarks, Settings
 from semopy_align.mplus.source import FILE_GROUP, Source, read_source
 from semopy_align.mplus.steps import (
@@ -18,6 +20,7 @@ from semopy_align.mplus.steps import (
     Centre,
     Cut,
     Mark,
+    Missing,
     Select,
     Step,
     assigned,
@@ -44,6 +47,7 @@ class Variables:
         used: The variables of the analysis, in the order that ranges in MODEL follow.
         thresholds: Their number, for each categorical variable.
         options: Those options of `fit` that name columns or drop rows.
+        row_steps: What `steps` come to for new rows.
     """
 
     settings: Settings
@@ -55,6 +59,7 @@ class Variables:
     thresholds: dict[str, int]
     groups: Groups | None
     options: dict[str, object]
+    row_steps: tuple[RowStep, ...] = ()
 
     @property
     def count(self) -> int:
@@ -127,7 +132,12 @@ def read_variables(
             raise groups.place.error("the groups are given already, by a FILE for each.")
         values = tuple(range(1, len(source.labels) + 1))
         groups = Groups(FILE_GROUP, data.places["FILE"], len(values), values, source.labels)
-    frames, steps, groups = _prepared(source.frames, steps, changes, groups)
+    frames, steps, groups, row_steps = _prepared(source.frames, steps, changes, groups)
+    for frame in frames:
+        if row_steps:
+            preparation_of(row_steps, columns.all).mark(frame)
+        if groups and groups.names and groups.column != FILE_GROUP:
+            remember_codes(frame, groups.column, dict(zip(groups.names, groups.values)))
     if _MEMBER in frames[0] and any(isinstance(step, Centre) for step in changes):
         note(
             "mplus-difference",
@@ -158,7 +168,16 @@ def read_variables(
     if groups and groups.classes and "sampling_weights" in design:
         _note_weights(frames[0], groups.column, design["sampling_weights"])
     return Variables(
-        settings, source, tuple(steps), frames, columns.all, used, thresholds, groups, options
+        settings,
+        source,
+        tuple(steps),
+        frames,
+        columns.all,
+        used,
+        thresholds,
+        groups,
+        options,
+        tuple(row_steps),
     )
 
 
@@ -173,16 +192,21 @@ def _listed(settings: Settings, columns: Names, names: Names) -> list[str]:
 
 def _prepared(
     frames: Sequence[pd.DataFrame], first: list[Step], changes: list[Step], groups: Groups | None
-) -> tuple[tuple[pd.DataFrame, ...], list[Step], Groups | None]:
+) -> tuple[tuple[pd.DataFrame, ...], list[Step], Groups | None, list[RowStep]]:
     """Rows of no group leave as soon as the groups are defined, so that no centre counts them."""
+    row_steps: list[RowStep] = []
 
     def applied(steps: Sequence[Step], frames: Sequence[pd.DataFrame]) -> tuple[pd.DataFrame, ...]:
         for step in steps:
+            if isinstance(step, Centre):
+                row_steps.append(step.found_in(frames))
+            elif isinstance(step, Missing | Assign | Cut | Mark):
+                row_steps.append(step)
             frames = [step.apply(frame) for frame in frames]
         return tuple(frames)
 
     if groups is None:
-        return applied(first + changes, frames), first + changes, None
+        return applied(first + changes, frames), first + changes, None, row_steps
     defining = [
         k
         for k, step in enumerate(changes, 1)
@@ -202,7 +226,7 @@ def _prepared(
             "CENTER and STANDARDIZE use the rows of all groups together. Check in Mplus's sample "
             "statistics that it did so too.",
         )
-    return applied(after, frames), before + after, groups
+    return applied(after, frames), before + after, groups, row_steps
 
 
 def _note_weights(data: pd.DataFrame, group: str, weight: str) -> None:

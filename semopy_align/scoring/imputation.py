@@ -54,6 +54,8 @@ class Imputer:
         names = [layout.variables[v] for v in (*items, *covariates)]
         if not isinstance(data, pd.DataFrame) or not data.columns.isin(names).any():
             raise DataError(f"predict needs a DataFrame with some of the columns {listing(names)}.")
+        if self.coding.preparation:
+            data = self.coding.preparation.applied(data, names)
         frame = data.assign(**{name: np.nan for name in names if name not in data})
         index, _, y, x = read_rows(frame, self.coding, table.asked, self.g)
         factors = np.full((len(y), len(layout.latent)), np.nan)

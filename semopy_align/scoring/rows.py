@@ -88,6 +88,10 @@ def data_sets(
             "Scores are averaged over imputed data sets, which must have the same index."
         )
     frames = [respelled_for_fit(frame, scale.spec, options) for frame in frames]
+    if preparation := scale.coding.preparation:
+        design = {*options.design_columns.values(), options.subpopulation}
+        used = [*(x for x in scale.needed_columns if x not in design), *further]
+        frames = [preparation.applied(frame, used) for frame in frames]
     require_same_rows(frames, variables, options)
     if options.plausible_values and has_plain_columns(frames[0], options):
         options = replace(options, plausible_values=None)

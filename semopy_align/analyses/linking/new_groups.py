@@ -12,6 +12,7 @@ from semopy_align.analyses.extended import OnBank, bank_of
 from semopy_align.analyses.features import check_apart
 from semopy_align.analyses.linking.reading import (
     note_new_coding,
+    note_reversed_on_bank,
     on_categories,
     with_ordered_words,
     without_absent,
@@ -23,6 +24,7 @@ from semopy_align.data.centres import moved
 from semopy_align.data.files.selection import Selection
 from semopy_align.data.joining import joined_summary
 from semopy_align.data.letter_case import respelled_for_fit, spelling
+from semopy_align.data.preparation import Preparation
 from semopy_align.data.prepare import prepare
 from semopy_align.data.samples import Coding
 from semopy_align.data.summary import DataSummary
@@ -70,6 +72,8 @@ def read_new_groups(base: Solution, call: AddGroupsCall) -> NewGroups:
     check_apart(f.ADD_GROUPS, spec, call.data)
     needed = Selection(needed_columns(scale, spec, call))
     frame = columns.as_frame(call.data, needed)
+    if preparation := scale.coding.preparation:
+        frame = preparation.applied(frame, needed_columns(scale, spec, call))
     with captured() as notes:
         options = _options(scale, spec, call, frame)
         frame = respelled_for_fit(frame, spec, options)
@@ -78,6 +82,8 @@ def read_new_groups(base: Solution, call: AddGroupsCall) -> NewGroups:
         frame = with_ordered_words(frame, scale.coding, spec, options)
         dataset = prepare(frame, spec, options, one_group=True, fewest_groups=1)
         note_other_labels(scale.coding.value_labels, frame, dataset.coding.recodings)
+    if preparation:
+        _refuse_lost_answers(preparation, dataset.coding)
     # The scale's list of worded answers has no effect on numbers, and few take a whole bank.
     expected = {"no-effect": call.answers is None, "absent-item": bank_of(base) and not call.model}
     # Among the scale's warnings, one that names no group would seem to concern them all.
@@ -88,6 +94,8 @@ def read_new_groups(base: Solution, call: AddGroupsCall) -> NewGroups:
     dataset = moved(on_categories(dataset, scale.coding.categories), scale.coding.centres)
     check_alignable(spec, dataset.coding.categories)
     whole_spec, whole = spec, DataSummary.of([dataset])
+    if bank := bank_of(base):
+        note_reversed_on_bank(whole, bank)
     if base.estimation:
         old = base.estimation.data
         _require_new_labels(old.coding, dataset.coding)
@@ -244,6 +252,16 @@ def _ordered(
     if call.ordered is not False:
         named += [name for name in new if columns.is_ordered(frame[name])]
     return tuple(dict.fromkeys(named))
+
+
+def _refuse_lost_answers(preparation: Preparation, new: Coding) -> None:
+    for item, by_group in new.recodings.items():
+        for code in {code for codes in by_group.values() for code in codes if codes[code]}:
+            if isinstance(code, float) and any(x <= code <= y for x, y in preparation.spans(item)):
+                raise OptionError(
+                    f"recode takes the code {code:g} of {item} for an answer, but MISSING in the "
+                    "Mplus input makes it missing. Recode it in the data."
+                )
 
 
 def _require_same_kinds(scale: Coding, new: Coding) -> None:

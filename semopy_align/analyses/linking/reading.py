@@ -2,13 +2,18 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, ndtri
 
+from semopy_align.analyses.bank import Bank
 from semopy_align.data import columns
 from semopy_align.data.answer_coding import UNIT_RATIO, Miscoded, as_codes, miscoded, note_miscoded
 from semopy_align.data.answers import holds_words
+from semopy_align.data.bank import BankItem
+from semopy_align.data.code_evidence import Table, reversed_scale
 from semopy_align.data.recoding import merged_categories, recoded_items, shown
 from semopy_align.data.samples import Coding, Dataset
 from semopy_align.data.summary import DataSummary
@@ -147,6 +152,41 @@ def note_new_coding(
     note_miscoded(data.coding, answers, found)
     note_other_unit(data, spec, slice(old), found.ranges)
     return frozenset(found.ranges)
+
+
+def note_reversed_on_bank(data: DataSummary, bank: Bank) -> None:
+    """A bank has no answers to compare with, so those of its population are computed."""
+    expected = {item.name: _expected_counts(item) for item in bank.items}
+    mirrored: dict[str, Array] = {}
+    for g in range(len(data.labels)):
+        tables = {}
+        for name, given in data.answer_counts.items():
+            if name in expected and given.counts[g].any():
+                counts = np.bincount(given.codes.astype(int), given.counts[g], len(expected[name]))
+                tables[name] = Table(np.arange(len(counts)), np.array([expected[name], counts]))
+        signs = np.sign([item.slope for name in tables for item in bank.items if item.name == name])
+        if len(tables) > 2 and reversed_scale(list(tables.values()), signs).any():
+            for name in tables:
+                mirrored.setdefault(name, np.zeros(len(data.labels), dtype=bool))[g] = True
+    if mirrored:
+        groups = list(compress(data.labels, np.any(list(mirrored.values()), axis=0)))
+        note(
+            "answer-coding",
+            f"The scale of {listing(mirrored)} seems to be reversed in {in_groups(groups)}: the "
+            "proportions of the answers are the mirror image of those that the bank implies. Do "
+            "not compare these means. Check the codebook, and say with recode= which of the "
+            "bank's answers each code stands for.",
+            groups=groups,
+            items=mirrored,
+            first=True,
+        )
+
+
+def _expected_counts(item: BankItem) -> Array:
+    """(answers,) among many people with a standard normal factor."""
+    factor = ndtri(np.linspace(0, 1, 202)[1:-1, None])
+    above = expit(item.slope * (factor - item.difficulties)).mean(axis=0)
+    return -1e5 * np.diff([1.0, *above, 0.0])
 
 
 def note_other_unit(

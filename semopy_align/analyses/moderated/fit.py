@@ -16,6 +16,7 @@ from semopy_align.analyses.moderated.solution import (
     SampleFacts,
 )
 from semopy_align.data.design import Design
+from semopy_align.data.moderator_levels import level_checks
 from semopy_align.data.moderators import ModeratedData
 from semopy_align.errors import ModelError, note
 from semopy_align.estimation.estimators import resolve
@@ -105,6 +106,7 @@ def solve(request: ModeratedRequest, data: Any) -> ModeratedSolution:
     if not request.is_aligned:
         require_anchors(table, rows.design, seen)
     sample = facts_of(rows)
+    _check_levels(request.spec, rows, sample)
     refuse_uniform_answers(table, people, sample.units)
 
     values, points = unmoderated(plain, people, starting_point(plain.plain, rows.dataset)[1][0])
@@ -117,6 +119,15 @@ def solve(request: ModeratedRequest, data: Any) -> ModeratedSolution:
     if request.is_aligned:
         return _aligned(request, rows, sample, likelihood, start)
     return classical("Moderated factor analysis (MNLFA)", request, rows, sample, likelihood, start)
+
+
+def _check_levels(spec: ModelSpec, rows: ModeratedData, sample: SampleFacts) -> None:
+    """A doubt about a moderator's levels concerns every term that is made of it."""
+    for variable in rows.moderators.variables:
+        its_terms = rows.moderators.terms_of(variable.name)
+        names = [units.name for units in sample.units if its_terms[units.terms].any()]
+        for x in level_checks(rows, variable, spec):
+            note(x.code, x, groups=names, items=x.items, first=x.level == "serious")
 
 
 def _plain(request: ModeratedRequest, rows: ModeratedData) -> ModeratedTable:

@@ -4,6 +4,7 @@ from dataclasses import fields, replace
 from typing import Any
 
 from semopy_align.data.code_evidence import Table
+from semopy_align.data.preparation import Preparation
 from semopy_align.data.samples import Coding, Moments
 from semopy_align.data.summary import DataSummary, ReplicateDesign
 from semopy_align.data.waves import Waves
@@ -60,6 +61,7 @@ record("replicates", Replicated)
 record("convergence", Mixing)
 
 record("data_summary", DataSummary)
+record("mplus_preparation", Preparation)
 record("coding", Coding)
 record("answer_counts", Table)
 record("moments", Moments)

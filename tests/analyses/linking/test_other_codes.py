@@ -1,5 +1,6 @@
 """Groups whose files have other codes than the scale's are read, and later scored, in their way."""
 
+import numpy as np
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
@@ -91,3 +92,50 @@ def test_clusters_and_strata_carry_over_each_by_itself():
     assert_frame_equal(renamed.parameters, scale.add_groups(new).parameters)
     expected = scale.add_groups(new.assign(region=0)).parameters
     assert_frame_equal(scale.add_groups(new.drop(columns="region")).parameters, expected)
+
+
+def graded(bank, mean, seed):
+    random = np.random.default_rng(seed)
+    factor = random.normal(mean, 1, (400, 1))
+    response = factor + random.logistic(size=(400, len(bank))) / bank["a"].to_numpy()
+    answers = (response[..., None] > bank.filter(like="b").to_numpy()).sum(axis=2) + 1
+    return pd.DataFrame(answers, columns=bank["item"])
+
+
+@pytest.mark.parametrize("mean", [-0.5, 0, 1.5])
+def test_a_group_that_reversed_all_items_of_a_bank(mean):
+    middle = np.array([0.0, 0.5, 1.0, 1.6])
+    bank = pd.DataFrame({"item": list("wxyz"), "a": [1.5, 2.5, 2, 3], "b1": middle - 0.8})
+    bank = bank.assign(b2=middle, b3=middle + 0.6)
+    data = pd.concat([graded(bank, mean, 1).assign(g="A"), (5 - graded(bank, 0, 2)).assign(g="B")])
+    alone = sa.read_bank(bank).add_groups(data.query("g == 'B'"), group="g", method="fixed")
+    assert alone.checks().query("code == 'answer-coding'")["group"].unique().tolist() == ["B"]
+    alone = sa.read_bank(bank).add_groups(data.query("g == 'A'"), group="g", method="fixed")
+    assert "answer-coding" not in set(alone.checks()["code"])
+
+
+def test_a_new_group_that_reversed_all_items():
+    def uneven(frame):
+        cuts = {x: np.add([-0.8, 0, 0.8], 1.2 - 0.5 * j) for j, x in enumerate(ITEMS)}
+        return frame.assign(**{x: np.digitize(frame[x], cuts[x]) + 1 for x in ITEMS})
+
+    scale, new = aligned(uneven(cohorts("AB"))), uneven(cohort("D"))
+    assert "answer-coding" not in set(scale.add_groups(new).checks()["code"])
+    checks = scale.add_groups(coded(new, [4, 3, 2, 1])).checks().query("code == 'answer-coding'")
+    assert set(checks["group"]) == {"D"} and "reversed" in checks["message"].iloc[0]
+
+
+def test_new_groups_keep_the_subpopulation_and_the_nesting_of_clusters():
+    def design(label):
+        frame = cohort(label, 200)
+        rows = np.arange(len(frame))
+        return frame.assign(sex=rows % 2, school=rows // 10, inside=rows % 50 > 9)
+
+    old, new = pd.concat(map(design, "AB")), pd.concat(map(design, "CD"))
+    options = {"cluster": "school", "nest_by": "cohort", "subpopulation": "inside", "starts": 2}
+    scale, apart = (sa.ASEM(MODEL).fit(x, group=["cohort", "sex"], **options) for x in (old, new))
+    longer = scale.add_groups(new)
+    assert longer.diagnostics.groups["n"].tolist() == [80] * 8
+    ours, wanted = (x.configural.vcov("y1 ~ 1").to_numpy()[-4:, -4:] for x in (longer, apart))
+    np.testing.assert_allclose(ours, wanted, atol=1e-9)
+    assert wanted[0, 1] != 0 and wanted[0, 2] == 0

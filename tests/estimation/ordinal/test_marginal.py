@@ -131,7 +131,7 @@ def test_long_scales_with_high_loadings_are_integrated_accurately(seed, link, co
     text += [f"{name} | {a:.17f}*t1 + {b:.17f}*t2" for (a, b), name in zip(cuts, names)]
     with pytest.MonkeyPatch.context() as patch:
         # Items this sharp can be duplicates in so few rows.
-        patch.setattr("semopy_align.data.prepare.check_sample", lambda *_: None)
+        patch.setattr("semopy_align.data.from_frame.check_sample", lambda *_: None)
         objective, x = objective_and_point("\n".join(text), data, link=link)
     grid, own = np.linspace(-9, 9, 1201), data[80:].value_counts().reset_index()
     joint = norm.logpdf(grid) + np.log(0.015)
