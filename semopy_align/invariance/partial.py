@@ -59,9 +59,10 @@ def hold_equal(table: ParameterTable, held: Array, units: Array) -> ParameterTab
     """
     ties, held = table.ties.copy(), held & table.comparable
     for k in np.flatnonzero(held.sum(axis=0) > 1):
-        joined = np.isin(ties, ties[held[:, k], k]) & (ties != UNTIED)
-        joined[held[:, k], k] = True
-        ties[joined] = ties.max() + 1
+        number, earlier = ties.max() + 1, ties[held[:, k], k]
+        if (earlier != UNTIED).any():
+            ties[np.isin(ties, earlier[earlier != UNTIED])] = number
+        ties[held[:, k], k] = number
     tied = replace(table, ties=ties)
     freed = units & ~undetermined(tied, units, invariant=True)
     return replace(tied, free=table.free | freed, value=np.where(freed, np.nan, table.value))

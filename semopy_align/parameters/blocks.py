@@ -80,6 +80,11 @@ class BlockMatrix:
     def trace(self) -> float:
         return float(np.einsum("gii->", self.blocks) + np.sum(self.left * self.right))
 
+    def trace_of_square(self) -> float:
+        core = flat(self.right).T @ flat(self.left)
+        squares = np.vdot(self.blocks, transposed(self.blocks)) + np.vdot(core, core.T)
+        return float(squares + 2 * np.vdot(self.blocks @ self.left, self.right))
+
 
 def joined(first: Array, second: Array) -> Array:
     """Side by side, without a copy if either is empty."""

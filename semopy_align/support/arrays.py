@@ -20,6 +20,11 @@ def diagonal(matrices: Array) -> Array:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 
 
+def submatrix(matrix: Array, rows: Array, columns: Array | None = None) -> Array:
+    """By default, the columns are the same as the rows."""
+    return matrix.take(rows, 0).take(rows if columns is None else columns, 1)
+
+
 def positive_definite(matrices: Array) -> Array:
     """(matrices,) whether each of a stack has a finite Cholesky factor."""
     try:

@@ -7,15 +7,13 @@ from typing import Literal
 import numpy as np
 
 from semopy_align.errors import note
-from semopy_align.estimation.least_squares.weighted import SquaresObjective
-from semopy_align.estimation.ml.satorra_bentler import MomentObjective
+from semopy_align.estimation.inference.restrictions import traces
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.objective import group_model
 from semopy_align.estimation.shared.ties import Ties
-from semopy_align.parameters.blocks import BlockMatrix, flat, joined
 from semopy_align.parameters.pooling import f_pvalue
 from semopy_align.parameters.table import ParameterTable
-from semopy_align.support.arrays import Array, diagonal, ratio
+from semopy_align.support.arrays import Array
 
 Method = Literal["plain", "residual", "Satorra-Bentler", "scaled and shifted"]
 
@@ -124,16 +122,11 @@ def _of_other_layouts(wider: Optimum, narrower: Optimum, df: int, name: str) -> 
 def _scaled_and_shifted(wider: Optimum, narrower: Optimum, df: int) -> tuple[float, float]:
     """What gives the difference the mean and variance of a chi-square."""
     try:
-        inverse = wider.inverse
-        if wider.active.any():
-            # Both models are taken without their bounds, so that they stay nested.
-            informations = [o.information(x) for o, x in zip(wider.objectives, wider.x)]
-            inverse = _regular(Ties(wider.table).inverse(informations))
-        form = (inverse - _inverse_within(wider, narrower)) @ wider.meat
+        trace, squares = traces(wider, narrower)
     except np.linalg.LinAlgError:
         return math.nan, math.nan
-    scaling = math.sqrt(max((form @ form).trace(), 0.0) / df)
-    return scaling, df - form.trace() / scaling if scaling else math.nan
+    scaling = math.sqrt(max(squares, 0.0) / df)
+    return scaling, df - trace / scaling if scaling else math.nan
 
 
 def placed_at(table: ParameterTable, values: Array) -> ParameterTable:
@@ -154,58 +147,3 @@ def _trace_gap(wider: ParameterTable, narrower: Optimum) -> float:
         meat = Optimum(estimator, table, objectives, x, math.nan, []).meat
         traces.append(math.nan if inverse is None else (inverse @ meat).trace())
     return traces[0] - traces[1]
-
-
-def _inverse_within(wider: Optimum, narrower: Optimum) -> BlockMatrix:
-    """The wider model's inverse information, for moves within the narrower model (Satorra, 2000).
-
-    Each move of the narrower model's statistics is matched by least squares with one of the wider
-    model's, as by lavaan's `A.method = "delta"`. All matrices stay block-diagonal plus low rank.
-    """
-    count = len(wider.table.layout.keys)
-    cross = np.zeros((len(wider.x), count, len(narrower.table.layout.keys)))
-    information = np.zeros((len(wider.x), count, count))
-    squares = []
-    for g, (first, second) in enumerate(zip(wider.objectives, narrower.objectives)):
-        assert isinstance(first, SquaresObjective | MomentObjective)
-        assert isinstance(second, SquaresObjective | MomentObjective)
-        wider_jacobian, rows = first.jacobian(wider.x[g]), first.model.free[:, None]
-        squares.append(wider_jacobian.T @ wider_jacobian)
-        cross[g, rows, second.model.free] = wider_jacobian.T @ second.jacobian(narrower.x[g])
-        information[g, rows, first.model.free] = first.information(wider.x[g])
-    matched = _regular(Ties(wider.table).inverse(squares)) @ BlockMatrix.diagonal(cross)
-    narrowed = matched.T @ BlockMatrix.diagonal(information) @ matched
-    return matched @ _tied_inverse(narrowed, narrower.table) @ matched.T
-
-
-def _tied_inverse(matrix: BlockMatrix, table: ParameterTable) -> BlockMatrix:
-    """As `Ties.inverse`, for a matrix that has a low-rank part, by Woodbury's identity."""
-    ties = Ties(table)
-    # The blocks alone may say nothing of a shared parameter, so they borrow from the other part.
-    size = diagonal(matrix.blocks) + np.sum(matrix.left * matrix.right, axis=2)
-    borrowing = [*ties.shared]
-    # Nor of a group's own that stand for shared ones, as a variance does beside a fixed loading.
-    for g, free in enumerate(table.free):
-        untied = np.flatnonzero(free)[ties.untied(g)]
-        scale = np.sqrt(np.abs(size[g, untied]))
-        block = ratio(matrix.blocks[g][np.ix_(untied, untied)], np.outer(scale, scale))
-        if np.linalg.eigvalsh(block).min(initial=1.0) < 1e-7:
-            borrowing.extend(table.numbers[g, untied])
-    blocks, loan = matrix.blocks.copy(), np.zeros((*size.shape, len(borrowing)))
-    for column, number in enumerate(borrowing):
-        cells = table.numbers == number
-        g, k = np.argwhere(cells)[0]
-        amount = np.abs(size[cells]).sum()
-        blocks[g, k, k] += amount
-        loan[g, k, column] = math.sqrt(amount)
-    inverse = _regular(ties.inverse([b[np.ix_(f, f)] for b, f in zip(blocks, table.free)]))
-    left = inverse.apply(joined(matrix.left, -loan))
-    right = joined(matrix.right, loan)
-    core = np.eye(right.shape[2]) + flat(right).T @ flat(left)
-    return inverse - BlockMatrix.low_rank(left @ np.linalg.inv(core), inverse.apply(right))
-
-
-def _regular(inverse: BlockMatrix | None) -> BlockMatrix:
-    if inverse is None:
-        raise np.linalg.LinAlgError
-    return inverse

@@ -5,7 +5,8 @@ from scipy.linalg import block_diag
 
 from semopy_align.data.samples import Dataset, Sample
 from semopy_align.estimation.least_squares.first_stage import FirstStage
-from semopy_align.estimation.least_squares.weighted import LeastSquares, SquaresObjective
+from semopy_align.estimation.least_squares.objective import SquaresObjective
+from semopy_align.estimation.least_squares.weighted import LeastSquares
 from semopy_align.estimation.shared.adjustment import unexplained_squares
 from semopy_align.estimation.shared.estimator import Optimum
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint

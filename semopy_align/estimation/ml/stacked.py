@@ -14,7 +14,7 @@ from semopy_align.estimation.shared.checks import regular
 from semopy_align.estimation.shared.implied import Implied
 from semopy_align.estimation.shared.normal import NormalData, NormalStack, StackedData
 from semopy_align.estimation.shared.solver import Minimum, minimize_stack
-from semopy_align.support.arrays import Array, chunks, transposed
+from semopy_align.support.arrays import Array, chunks
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
@@ -69,7 +69,9 @@ class _Stack:
     def value(self, x: Array) -> Array:
         """Infinite where the model implies no distribution."""
         if (key := x.tobytes()) != self._key:
-            self.implied = self._moments(x)
+            first = self._first
+            self._values[:, first.free] = x
+            self.implied = Implied.at(first.table.layout, first.cells, self._values)
             self.points = NormalStack(self._data, self.implied.cov, self.implied.slopes)
             self._key = key
         return self.points.value
@@ -77,12 +79,3 @@ class _Stack:
     def at(self, x: Array, exact: bool) -> tuple[Array, Array]:
         self.value(x)
         return self.points.derivatives(self.implied, exact)
-
-    def _moments(self, x: Array) -> Implied:
-        layout, cells = self._first.table.layout, self._first.cells
-        self._values[:, self._first.free] = x
-        paths, psi = (matrix[:, : layout.modelled] for matrix in layout.matrices(self._values))
-        beta, gamma = paths[..., : layout.modelled], paths[..., layout.modelled :]
-        total, psi = np.linalg.inv(np.eye(layout.modelled) - beta), psi[..., : layout.modelled]
-        items = total[:, cells.items]
-        return Implied(cells, items @ psi @ transposed(items), total, psi, gamma)

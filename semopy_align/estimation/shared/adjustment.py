@@ -4,18 +4,17 @@ A root Z has a row for each cluster or row of data. If clusters span the groups,
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
 from semopy_align.estimation.shared.estimator import Optimum
 from semopy_align.estimation.shared.measures import ChiSquare
 from semopy_align.estimation.shared.ties import Ties
-from semopy_align.parameters.blocks import BlockMatrix, flat
-from semopy_align.support.arrays import Array, stack_padded, transposed
-
-# The estimators whose test is adjusted in its mean only.
+from semopy_align.parameters.blocks import BlockMatrix
+from semopy_align.support.arrays import Array, submatrix, transposed
 
 
 def with_fewer_rows(roots: list[Array], spanning: bool) -> list[Array]:
@@ -45,21 +44,38 @@ def adjusted(
     if not shift:
         trace = sum(map(np.trace, forms)) - (optimum.trace if optimum else 0.0)
         return replace(test, scaling=float(trace) / test.df)
-    form = BlockMatrix.diagonal(np.array([sum(forms)]) if spanning else stack_padded(forms))
-    if optimum:
-        roots = BlockMatrix.diagonal(optimum.score_roots())
-        taken = roots @ optimum.inverse @ roots.T
-        if spanning:
-            shared = taken.left.sum(axis=0) @ taken.right.sum(axis=0).T
-            taken = BlockMatrix.diagonal((taken.blocks.sum(axis=0) + shared)[None])
-        form = form - taken
-    core = flat(form.right).T @ flat(form.left)
-    squares = np.vdot(form.blocks, form.blocks) + np.vdot(core, core.T)
-    squares += 2 * np.vdot(transposed(form.blocks) @ form.right, form.left)
-    scaling = math.sqrt(max(squares, 0.0) / test.df)
+    parts = _taken(optimum) if optimum else None
+    if spanning:
+        forms = [np.asarray(sum(forms))]
+        if parts:
+            block, left, right = reduce(lambda total, part: tuple(map(np.add, total, part)), parts)
+            forms, parts = [forms[0] - block - left @ right.T], None
+    trace, squares, core = 0.0, 0.0, np.zeros(())
+    for form in forms:
+        if parts:
+            block, left, right = next(parts)
+            form = form - block
+            if left.size:
+                core = core + right.T @ left
+                trace -= np.vdot(left, right)
+                squares -= 2 * np.vdot(form @ right, left)
+        trace, squares = trace + np.trace(form), squares + np.vdot(form, form)
+    scaling = math.sqrt(max(squares + np.vdot(core, core.T), 0.0) / test.df)
     return replace(
-        test, scaling=scaling, shift=test.df - form.trace() / scaling if scaling else 0.0
+        test, scaling=scaling, shift=test.df - float(trace) / scaling if scaling else 0.0
     )
+
+
+def _taken(optimum: Optimum) -> Iterator[tuple[Array, ...]]:
+    """What the parameters take up of the form: each group's rows of a `BlockMatrix`."""
+    inverse = optimum.inverse
+    for g, (objective, x) in enumerate(zip(optimum.objectives, optimum.x)):
+        root, free = objective.score_root(x), objective.model.free
+        # A parameter that groups share is in the part of low rank alone.
+        untied = np.flatnonzero(inverse.blocks[g, free, free])
+        of_untied, block = root[:, untied], submatrix(inverse.blocks[g], free[untied])
+        left, right = root @ inverse.left[g, free], root @ inverse.right[g, free]
+        yield of_untied @ block @ of_untied.T, left, right
 
 
 def adjusted_by_group(

@@ -3,11 +3,12 @@
 Matrices may have a leading axis, for several groups whose models have one shape.
 """
 
-import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from semopy_align.parameters.layout import Layout
 from semopy_align.support.arrays import Array, transposed
 
 
@@ -51,7 +52,6 @@ class Implied:
     Attributes:
         effects: inv(I - A) over all variables of the layout.
         all_cov: Their covariances given the covariates.
-        directions: Zero for thresholds and scale factors, which move neither.
     """
 
     def __init__(self, cells: Cells, cov: Array, total: Array, psi: Array, gamma: Array) -> None:
@@ -65,11 +65,32 @@ class Implied:
         all_cov[..., :modelled, :modelled] = total @ psi @ transposed(total)
         self.slopes = effects[..., cells.items, modelled:]
 
-        half = cells.is_covariance * np.where(cells.row == cells.col, 0.5, 1.0)
-        self._u = effects[..., cells.row] * (cells.is_path | cells.is_covariance)
-        self._v = all_cov[..., cells.col] * cells.is_path + effects[..., cells.col] * half
-        w = transposed(effects[..., cells.col, modelled:]) * cells.is_path
-        self.directions = Directions(self._u[..., cells.items, :], self._v[..., cells.items, :], w)
+    @cached_property
+    def _u(self) -> Array:
+        cells = self.cells
+        return self.effects.take(cells.row, -1) * (cells.is_path | cells.is_covariance)
+
+    @cached_property
+    def _v(self) -> Array:
+        cells, col = self.cells, self.cells.col
+        half = cells.is_covariance * np.where(cells.row == col, 0.5, 1.0)
+        return self.all_cov.take(col, -1) * cells.is_path + self.effects.take(col, -1) * half
+
+    @cached_property
+    def directions(self) -> Directions:
+        """Zero for thresholds and scale factors, which move neither."""
+        cells, outer = self.cells, self.effects[..., -self.slopes.shape[-1] :]
+        w = transposed(outer.take(cells.col, -2)) * cells.is_path
+        return Directions(self._u.take(cells.items, -2), self._v.take(cells.items, -2), w)
+
+    @classmethod
+    def at(cls, layout: Layout, cells: Cells, values: Array) -> Implied:
+        """A stack's, from the values (groups, parameters) of the whole layout."""
+        paths, psi = (matrix[:, : layout.modelled] for matrix in layout.matrices(values))
+        beta, gamma = paths[..., : layout.modelled], paths[..., layout.modelled :]
+        total, psi = np.linalg.inv(np.eye(layout.modelled) - beta), psi[..., : layout.modelled]
+        items = total[:, cells.items]
+        return cls(cells, items @ psi @ transposed(items), total, psi, gamma)
 
     def __getitem__(self, g: int) -> Implied:
         """One group's, from a stack."""
@@ -81,11 +102,21 @@ class Implied:
 
     def of(self, variables: Array) -> Implied:
         """The same for any variables of the layout, in place of the asked items."""
-        other = copy.copy(self)
-        other.cells = replace(self.cells, items=variables)
+        other = self._with(replace(self.cells, items=variables))
         other.cov = self.all_cov[variables[:, None], variables]
         other.slopes = self.effects[variables, -self.slopes.shape[1] :]
-        other.directions = Directions(self._u[variables], self._v[variables], self.directions.w)
+        return other
+
+    def among(self, parameters: Array) -> Implied:
+        """The same, as if only these of the free parameters could move."""
+        cells = self.cells
+        places = cells.row, cells.col, cells.is_path, cells.is_covariance
+        return self._with(Cells(cells.items, *(x[parameters] for x in places)))
+
+    def _with(self, cells: Cells) -> Implied:
+        other = object.__new__(Implied)
+        other.cells, other.cov, other.slopes = cells, self.cov, self.slopes
+        other.effects, other.all_cov = self.effects, self.all_cov
         return other
 
     def curvature(self, by_cov: Array, by_slopes: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dposv
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 
 from semopy_align.support.arrays import Array
 from semopy_align.support.progress import counted
@@ -71,6 +71,18 @@ def solve_positive(matrix: Array, right: Array, damping: float = 0.0) -> Array |
     return None if failed or not np.isfinite(solution).all() else solution
 
 
+def invert_positive(matrix: Array) -> Array | None:
+    """None unless the matrix is positive definite."""
+    if not matrix.size:
+        return matrix
+    root, failed = dpotrf(matrix)
+    if failed:
+        return None
+    half = dtrtri(root, overwrite_c=True)[0]
+    inverse = half @ half.T
+    return inverse if np.isfinite(inverse).all() else None
+
+
 def pinned(hessian: Array, held: Array) -> Array:
     """The Hessian in which the `held` parameters are cut off from the others."""
     if not held.any():
@@ -113,12 +125,13 @@ def minimize(
     damping, exact = 0.0, False
     for count in counted(iter(range(1, MAX_STEPS + 1)), "Newton step"):
         gradient, solve = expand(x, exact)
-        if exact and solve(damping) is None and count % 10:
+        step = solve(damping)
+        if exact and step is None and count % 10:
             # Scoring is safer where the Hessian is indefinite, but it can crawl past a saddle.
             exact = False
             gradient, solve = expand(x, exact)
-        while True:
             step = solve(damping)
+        while True:
             if step is not None:
                 decrement = float(gradient @ step)
                 if decrement < (_CLOSE_WHEN_EXACT if exact else _CLOSE):
@@ -134,6 +147,7 @@ def minimize(
             damping = max(10 * damping, 1e-4 if step is not None else _LEAST_DAMPING)
             if damping > 1e8:
                 return Minimum(x, current, count, False)
+            step = solve(damping)
         x, current = box.clip(x - length * step), lower
         exact = length == 1 and (count >= 2 or decrement < 1)
         if length == 1:
