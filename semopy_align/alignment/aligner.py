@@ -13,6 +13,7 @@ from semopy_align.errors import EstimationError, in_groups, listing
 from semopy_align.parameters.coupling import CoupledMatrix
 from semopy_align.parameters.estimates import Estimates
 from semopy_align.parameters.layout import PATH, THRESHOLD
+from semopy_align.parameters.patches import Patches
 from semopy_align.parameters.transform import Transform
 from semopy_align.support.arrays import Array, components, transposed
 from semopy_align.support.options import AlignmentOptions
@@ -197,22 +198,21 @@ class Aligner:
     def derivative(self, parts: list[Part], unknowns: Array, reference: int) -> CoupledMatrix:
         """Of the transform's entries by all configural values, with the item scales held."""
         (groups, count), factors = self.configural.values.shape, len(self.factors)
-        matrices, inputs = [], []
+        blocks, lefts, rights, inputs = np.zeros((groups, 2 * factors, count)), [], [], []
         for part in parts:
             problem, kind, part_factors, _ = part
-            found = response(problem, unknowns[kind, part_factors])
-            matrices.append((found.against(reference) if problem.balanced else found).matrix)
-            inputs.append(
-                found.mixing @ self._inputs(part, unknowns[kind, part_factors], found.pull)
-            )
-        rows, ranks = np.cumsum([(0, 0), *(m.right.shape[1:] for m in matrices)], axis=0).T
-        parts[0][0].require_room(groups * rows[-1] * ranks[-1])
-        blocks, left = (np.zeros((groups, 2 * factors, size)) for size in (count, ranks[-1]))
-        right = np.zeros((groups, rows[-1], ranks[-1]))
-        for i, ((_, kind, part_factors, _), matrix) in enumerate(zip(parts, matrices)):
-            at, run = kind * factors + part_factors, slice(*ranks[i : i + 2])
-            blocks[:, at], left[:, at, run] = matrix.blocks @ inputs[i], matrix.left
-            right[:, rows[i] : rows[i + 1], run] = matrix.right
+            point, at = unknowns[kind, part_factors], kind * factors + part_factors
+            found = response(problem, point)
+            found = found.against(reference) if problem.balanced else found
+            inputs.append(found.mixing @ self._inputs(part, point, found.pull))
+            blocks[:, at] = found.matrix.blocks @ inputs[-1]
+            lefts.append(np.zeros((groups, 2 * factors, found.matrix.left.shape[2])))
+            lefts[-1][:, at] = found.matrix.left
+            rights.append(Patches.of(found.matrix.right))
+            held = sum(patch.values.size for right in rights for patch in right.parts)
+            problem.require_room(held + 3 * sum(left.size for left in lefts))
+            del found
+        left, right = np.concatenate(lefts, axis=2), Patches.diagonal(rights)
         sd, f = np.exp(unknowns[0] - unknowns[0, :, reference, None]).T, np.arange(factors)
         effects = np.zeros((groups, 2 * factors, 2 * factors))
         effects[:, f, f] = effects[:, factors + f, factors + f] = sd

@@ -116,10 +116,6 @@ class PairLoss:
         itself = self.component.value((trials - values[..., None]) ** 2 + self.component.epsilon)
         return (sums - itself * self.weight[..., None]) * self.weight[..., None]
 
-    def contributions(self, values: Array) -> Array:
-        """(parameters, groups): each group takes half of the loss of its pairs."""
-        return self.against(values[..., None], values)[..., 0] / 2
-
     def expand(self, values: Array, slopes: Array) -> Expansion:
         """`values` are (points, parameters, groups), and `slopes` have a further axis of factors.
 

@@ -78,7 +78,7 @@ def _slopes(derivative: CoupledMatrix, reference: int) -> Array:
     """(groups, parameters, factors): of the position, by the configural values."""
     groups, entries, _ = derivative.direct.shape
     of_means = np.eye(entries)[:, entries // 2 :]
-    return derivative.T.apply(_contrast(groups, reference)[:, None, None] * of_means)
+    return derivative.apply_transposed(_contrast(groups, reference)[:, None, None] * of_means)
 
 
 def _errors(aligner: Aligner, slopes: Array) -> Array:

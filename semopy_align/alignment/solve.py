@@ -7,6 +7,7 @@ from semopy_align.alignment.aligner import Aligner, Alignment
 from semopy_align.alignment.descent import descend_properly
 from semopy_align.alignment.reference import note_far_reference
 from semopy_align.alignment.search import search
+from semopy_align.alignment.sums import group_shares
 from semopy_align.errors import note
 from semopy_align.parameters.coupling import CoupledMatrix
 from semopy_align.parameters.estimates import Draws, Estimates
@@ -37,7 +38,7 @@ def solve(aligner: Aligner, reference: int | None, searched: Searched | None = N
         unknowns[kind, factors] = best = points[0]
         searches.append(doubts.Search(problem, aligner.names(factors), points, search_losses))
         losses = losses[: len(search_losses)] + search_losses[: len(losses)]
-        contributions[:, k] = problem.loss.contributions(problem.compared(best[None])[0][0]).T
+        contributions[:, k] = group_shares(problem.loss, problem.compared(best[None])[0][0]).T
     doubts.check_proper(searches, configural.table.groups)
     if searched is None:
         doubts.note_rivals(searches, configural.table.groups)

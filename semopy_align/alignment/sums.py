@@ -12,10 +12,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 from scipy.fft import irfft, rfft
 
 from semopy_align.alignment.loss import Component, PairLoss
-from semopy_align.support.arrays import Array, chunks, transposed
+from semopy_align.support.arrays import Array, chunks, sum_by, transposed
 
 # Nodes within sqrt(epsilon). They put a minimum within about 1e-3 and 1e-7 of the exact one.
 ROUGH, FINE = 3, 40
@@ -25,6 +26,9 @@ _NODES = np.arange(4)[:, None]
 # The pairs that cost as much as a point on a grid, and as one of its nodes.
 _POINT_COST, _NODE_COST = 12, 6
 _CACHE = 40_000
+# Chebyshev's points in a panel of width sqrt(epsilon), which interpolate the loss to about 1e-12.
+_ANGLES = np.pi * (np.arange(19) + 0.5) / 19
+_CARDINAL = np.linalg.inv(chebvander(np.cos(_ANGLES), len(_ANGLES) - 1))
 
 
 class Sums(NamedTuple):
@@ -51,12 +55,18 @@ def pair_sums(loss: PairLoss, values: Array, nodes: int | None = None) -> Sums:
     for some, grid in _plan(component, rows, nodes, rows.shape[1]):
         if grid is None:
             chunk = rows[some].astype(precision), weight[some].astype(precision)
-            out[:, some] = _by_pairs(component, *chunk)
+            out[:, some] = (_exactly if nodes is None else _by_pairs)(component, *chunk)
         else:
             out[:, some] = grid.sums(rows[some], weight[some].astype(precision))
     out *= weight
     out = out.reshape(4, *values.shape)
     return Sums((out[0].sum(axis=(1, 2)) - loss.with_itself) / 2, out[1], out[2], out[3])
+
+
+def group_shares(loss: PairLoss, values: Array) -> Array:
+    """(parameters, groups): each group takes half of the loss of its pairs."""
+    sums = _exactly(loss.component, values, loss.weight)[0]
+    return loss.less_itself(sums[..., None], values[..., None], values)[..., 0] / 2
 
 
 def roughly_against(loss: PairLoss, trials: Array, values: Array) -> Array:
@@ -94,6 +104,28 @@ def _plan(
         size = size * 3 // 4 if size * 3 // 8 >= spans[alike].max() else size
         for part in chunks(len(alike), 3 * points + size, 3 * _CACHE):
             yield alike[part], _Grid(component, spacing, first[alike[part]], size)
+
+
+def _exactly(component: Component, rows: Array, weight: Array) -> Array:
+    """As `_by_pairs`. Where values crowd, the points of their panel stand for them all."""
+    if rows.shape[1] < 20 * len(_ANGLES):
+        return _by_pairs(component, rows, weight)
+    out, width = np.empty((4, *rows.shape)), math.sqrt(component.epsilon)
+    for k, (values, weights) in enumerate(zip(rows, weight)):
+        place, panel = np.modf((values - values.min()) / width)
+        used, panel, counts = np.unique(panel, return_inverse=True, return_counts=True)
+        is_crowded = counts > len(_ANGLES)
+        inside = is_crowded[panel]
+        panel = (is_crowded.cumsum() - 1)[panel[inside]]
+        shares = chebvander(2 * place[inside] - 1, len(_ANGLES) - 1) @ _CARDINAL
+        points = values.min() + width * (used[is_crowded, None] + (1 + np.cos(_ANGLES)) / 2)
+        pooled = sum_by(panel, shares * weights[inside, None], len(points))
+        few = np.append(points, values[~inside]), np.append(pooled, weights[~inside])
+        sums = _by_pairs(component, few[0][None], few[1][None])[:, 0]
+        at_points = sums[:, : points.size].reshape(4, *points.shape)
+        out[:, k, inside] = np.einsum("sgj,gj->sg", at_points[:, panel], shares)
+        out[:, k, ~inside] = sums[:, points.size :]
+    return out
 
 
 def _by_pairs(component: Component, rows: Array, weight: Array) -> Array:

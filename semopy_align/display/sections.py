@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from semopy_align.display.text import Section, number
 from semopy_align.errors import Notice, listing
 from semopy_align.estimation.estimation import Estimation
 from semopy_align.parameters.estimates import Estimates
+from semopy_align.support.arrays import Array
 from semopy_align.support.labels import Unit, Wave
 from semopy_align.support.labels import parts as columns_of
 from semopy_align.support.p_values import p_statement
@@ -105,10 +107,11 @@ def fit_section(estimation: Estimation, title: str = "Fit") -> Section:
     return Section(title, [*parts, count])
 
 
-def _rank_ranges(ranks: Sequence[int]) -> str:
-    runs = np.split(np.array(ranks), np.flatnonzero(np.diff(ranks) > 1) + 1)
+def _rank_ranges(marked: Array) -> str:
+    """'2, 4-7' from a mask over the ranks."""
+    ends = np.flatnonzero(np.diff(marked, prepend=False, append=False)).reshape(-1, 2).tolist()
     return ", ".join(
-        f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs if len(run)
+        f"{start + 1}-{stop}" if stop > start + 1 else f"{stop}" for start, stop in ends
     )
 
 
@@ -138,7 +141,7 @@ def unit_of(estimates: Estimates, factor: str, reference: int) -> str:
 
 
 def mean_sections(ranking: pd.DataFrame, estimates: Estimates, reference: int) -> list[Section]:
-    """With many groups, those below are given by their ranks."""
+    """From a `ranking_table` with masks. With many groups, those below are given by their ranks."""
     note = ", at covariates of 0" if estimates.table.layout.has_covariates else ""
     sections = []
     for factor, part in ranking.groupby("factor", sort=False):
@@ -158,12 +161,10 @@ def mean_sections(ranking: pd.DataFrame, estimates: Estimates, reference: int) -
             table = table.drop(columns=["se", "se_std"], errors="ignore")
         elif len(part) <= _GROUPS_NAMED:
             table["significantly higher than (5% level)"] = [
-                listing(x, _GROUPS_NAMED) for x in below
+                listing(list(compress(units_of(part), x)), _GROUPS_NAMED) for x in below
             ]
         else:
-            rank = dict(zip(units_of(part), part["rank"].tolist()))
-            ranges = [_rank_ranges([rank[label] for label in labels]) for labels in below]
-            table["significantly higher than the ranks (5% level)"] = ranges
+            table["significantly higher than the ranks (5% level)"] = list(map(_rank_ranges, below))
         sections.append(Section(f"Factor means: {factor}{note}", [table, unit]))
     return sections
 

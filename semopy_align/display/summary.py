@@ -35,7 +35,7 @@ _NOT_NESTED = (
 def summary_sections(solution: Solution) -> list[Section]:
     estimates, out = solution.estimates, _opening(solution)
     if solution.comparison and estimates.table.has_means:
-        ranking = ranking_table(solution.comparison)
+        ranking = ranking_table(solution.comparison, as_masks=True)
         out += show.mean_sections(ranking, estimates, solution.comparison.reference)
     out += [*second_order_sections(solution), *panel_sections(solution)]
     if solution.analysis:

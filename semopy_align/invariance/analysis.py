@@ -54,12 +54,12 @@ class InvarianceAnalysis:
 
 def invariant_cells(estimates: Estimates, compared: Array, sizes: Array) -> Array:
     """(groups, parameters): the invariant set of each parameter, among the `compared` groups."""
-    assert estimates.uncertainty
     invariant = np.zeros_like(compared)
     for k in np.flatnonzero(compared.any(axis=0)).tolist():
         has = np.flatnonzero(compared[:, k])
-        cov = estimates.uncertainty.between(has, np.full(len(has), k))
-        invariant[has, k] = invariant_set(estimates.values[has, k], cov, sizes[has])
+        invariant[has, k] = invariant_set(
+            estimates.values[has, k], estimates.among(k, has), sizes[has]
+        )
     return invariant
 
 
@@ -198,12 +198,12 @@ def note_poor_identification(analysis: InvarianceAnalysis) -> None:
     alignment, table, means = analysis.alignment, analysis.estimates.table, analysis.means
     poor = len(table.groups) == 2
     for factor in alignment.factors if analysis.invariant is not None else ():
-        cov, layout = means.across(factor), table.layout
-        level = cov.mean()
+        cov, layout = means.among(factor), table.layout
+        level = np.mean(cov @ np.full(len(table.groups), 1 / len(table.groups)))
         on_factor = layout.is_loading & (layout.col == len(layout.observed) + factor)
         flagged = (alignment.compared & ~np.asarray(analysis.invariant))[:, on_factor]
         # With one such loading, the level hangs on one intercept, which may itself differ.
-        poor |= flagged.sum() < 2 or level > 9 * np.mean(np.diag(cov) - level)
+        poor |= flagged.sum() < 2 or level > 9 * np.mean(cov.diagonal() - level)
     if poor:
         nearest = np.square(means.values[:, alignment.factors]).sum(axis=1).argmin()
         note(

@@ -3,9 +3,12 @@
 import numpy as np
 from scipy.special import ndtri
 
-from semopy_align.support.arrays import Array, components, ratio
+from semopy_align.parameters.across import Across
+from semopy_align.support.arrays import Array, chunks, components, ratio
 
 _LINKED, _APART = -ndtri(0.01 / 2), -ndtri(0.001 / 2)
+# Rows of the covariance that are computed together, for the members most likely to be dropped.
+_AHEAD = 64
 
 
 def differences(values: Array, cov: Array) -> tuple[Array, Array]:
@@ -20,7 +23,7 @@ def z_scores(difference: Array, errors: Array, size: float) -> Array:
     return np.where(np.abs(difference) <= 1e-7 * size, 0.0, ratio(difference, errors, np.inf))
 
 
-def invariant_set(values: Array, cov: Array, sizes: Array) -> Array:
+def invariant_set(values: Array, cov: Array | Across, sizes: Array) -> Array:
     """(groups,) the members of the invariant set; none if no two groups agree.
 
     Start from the largest set that pairwise tests connect (p > 0.01). Then drop, worst first, the
@@ -29,14 +32,18 @@ def invariant_set(values: Array, cov: Array, sizes: Array) -> Array:
     variances = cov.diagonal()
     size = np.abs(values).max() + np.sqrt(np.abs(variances).max())
     members, seen = _largest_linked(values, cov, sizes, size), set()
+    rows: dict[int, Array] = {}
     while members.tobytes() not in seen:
         seen.add(members.tobytes())
         weights = sizes * members
-        shared = weights @ cov
+        shared = cov @ weights
         z = _against_average(values, variances, weights, shared, size)
         while (highest := z[members].max(initial=0.0)) > _APART:
-            worst = np.argmax((members & (z >= highest * (1 - 1e-9))) * variances)
-            shared -= weights[worst] * cov[worst]
+            worst = int(np.argmax((members & (z >= highest * (1 - 1e-9))) * variances))
+            if worst not in rows:
+                likely = np.append(np.argsort(z * members)[-_AHEAD:], worst)
+                rows = dict(zip(likely.tolist(), cov[likely]))
+            shared -= weights[worst] * rows[worst]
             members[worst] = weights[worst] = 0
             z = _against_average(values, variances, weights, shared, size)
         settled, members = members, z <= _APART
@@ -49,24 +56,30 @@ def joins_set(values: Array, cov: Array, weights: Array) -> Array:
     return _against_average(values, cov.diagonal(), weights, weights @ cov, size) <= _APART
 
 
-def _largest_linked(values: Array, cov: Array, sizes: Array, size: float) -> Array:
+def _largest_linked(values: Array, cov: Array | Across, sizes: Array, size: float) -> Array:
     variances = cov.diagonal()
 
-    def linked(g: Array, h: Array) -> Array:
-        spread = variances[g] + variances[h] - 2 * cov[g, h]
+    def linked(g: Array, h: Array, between: Array) -> Array:
+        spread = variances[g] + variances[h] - 2 * between
         return _distances(values[g] - values[h], spread, size) < _LINKED
 
     # Neighbours link most groups in one run, whose other pairs then need no test.
     order = np.argsort(values)
-    chain = linked(order[:-1], order[1:])
+    chain = linked(order[:-1], order[1:], cov[order[:-1], order[1:]])
     if chain.all():
         return np.ones(len(values), dtype=bool)
-    run = np.append(0, np.cumsum(~chain))
-    longest = run == np.bincount(run).argmax()
-    inside, outside = order[longest], order[~longest]
-    links = np.zeros(cov.shape, dtype=bool)
-    links[outside], links[inside[0], inside] = linked(outside[:, None], np.arange(len(cov))), True
-    part = components(links | links.T)
+    is_first = np.concatenate([[True], ~chain])
+    starts, run = np.flatnonzero(is_first), np.empty(len(order), dtype=int)
+    run[order] = is_first.cumsum() - 1
+    outside = np.flatnonzero(run != np.bincount(run).argmax())
+    links = np.zeros((len(starts), len(starts)), dtype=bool)
+    for some in chunks(len(outside), len(order), 200_000):
+        g = outside[some]
+        with_each = linked(g[:, None], order, cov[g][:, order])
+        np.logical_or.at(links, run[g], np.logical_or.reduceat(with_each, starts, axis=1))
+    # Each set takes the number of its first group.
+    _, first, part = np.unique(components(links | links.T)[run], True, True)
+    part = first[part]
     # Equally large sets are told apart by their rows, then by their precision, never by name.
     merits = [np.bincount(part, weights) for weights in (-variances, sizes, None)]
     return np.asarray(part == np.lexsort(merits)[-1])

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from semopy_align.parameters.blocks import BlockMatrix, flat, through
+from semopy_align.parameters.blocks import BlockMatrix, flat
+from semopy_align.parameters.patches import Patches, run_of
 from semopy_align.support.arrays import Array, transposed
 
 
@@ -28,18 +29,21 @@ class CoupledMatrix:
     direct: Array
     effects: Array
     left: Array
-    right: Array
+    right: Array | Patches
     inputs: Array
-
-    @property
-    def T(self) -> CoupledMatrix:
-        direct, effects, inputs = map(transposed, (self.direct, self.effects, self.inputs))
-        return CoupledMatrix(direct, inputs, self.right, self.left, effects)
 
     def apply(self, vectors: Array) -> Array:
         """The product with (groups, columns, any)."""
-        unknowns = through(self.left, self.right, self.inputs @ vectors)
+        if not vectors.size:
+            return self.direct @ vectors
+        unknowns = self.left @ Patches.of(self.right).total(self.inputs @ vectors)
         return self.direct @ vectors + self.effects @ unknowns
+
+    def apply_transposed(self, vectors: Array) -> Array:
+        """The product of the transpose with (groups, rows, any)."""
+        total = flat(self.left).T @ flat(transposed(self.effects) @ vectors)
+        inputs = Patches.of(self.right).before(total)
+        return transposed(self.direct) @ vectors + transposed(self.inputs) @ inputs
 
     def mapped(self, blocks: Array, added: Array) -> CoupledMatrix:
         """diag(blocks) @ self + diag(added)"""
@@ -56,24 +60,19 @@ class Coupling:
     of_left: Array
     left: Array
     of_right: Array
-    right: Array
+    right: Patches
     within: Array
 
     @classmethod
     def of(cls, jacobian: CoupledMatrix, blocks: Array) -> Coupling:
         """J diag(blocks) J', less the part that `direct` gives by itself."""
         with_inputs = blocks @ transposed(jacobian.inputs)
-        among_inputs = jacobian.inputs @ with_inputs
-        left, right = jacobian.left, jacobian.right
-        # An input reaches only a run of the columns.
-        runs = [_run(reached) for reached in _reached(right)]
-        spread, core = among_inputs @ right, np.zeros((right.shape[2],) * 2)
-        for i, run in enumerate(runs):
-            core[run] += right[:, i, run].T @ spread[:, i]
-        del spread
-        right = np.concatenate([right, (flat(left) @ (core / 2)).reshape(left.shape)], axis=1)
+        left, right = jacobian.left, Patches.of(jacobian.right)
+        core = right.form(jacobian.inputs @ with_inputs)
+        right = right.above((flat(left) @ (core / 2)).reshape(left.shape))
         of_right = np.concatenate([jacobian.direct @ with_inputs, jacobian.effects], axis=2)
-        return cls(jacobian.effects, left, of_right, right, left @ transposed(right))
+        within = transposed(right.before(transposed(left)))
+        return cls(jacobian.effects, left, of_right, right, np.ascontiguousarray(within))
 
     def mapped(self, blocks: Array) -> Coupling:
         """The covariance after a block-diagonal map."""
@@ -81,8 +80,8 @@ class Coupling:
 
     def apply(self, vectors: Array) -> Array:
         """The product with (groups, parameters, any)."""
-        one = through(self.left, self.right, transposed(self.of_right) @ vectors)
-        other = through(self.right, self.left, transposed(self.of_left) @ vectors)
+        one = self.left @ self.right.total(transposed(self.of_right) @ vectors)
+        other = self.right.before(flat(self.left).T @ flat(transposed(self.of_left) @ vectors))
         return self.of_left @ one + self.of_right @ other
 
     def variances(self) -> Array:
@@ -90,32 +89,32 @@ class Coupling:
 
     @cached_property
     def _reached(self) -> Array:
-        return _reached(self.left)
+        """(unknowns, rank): what is not 0 in some group."""
+        return np.asarray(self.left.any(axis=0))
 
     def half_between(self, groups: Array, parameters: Array) -> Array:
         """M for the listed cells."""
-        # Most parameters follow few of the unknowns; the rest is rounding of terms that cancel.
-        sizes = np.abs(self.of_left[groups, parameters])
-        follows = (sizes > 1e-14 * sizes.max(axis=1, keepdims=True)).any(axis=0)
-        run = _run(np.count_nonzero(self._reached[follows], axis=0))
+        run = self._columns(self.of_left[groups, parameters])
         left, right = np.empty((2, len(groups), run.stop - run.start))
         for k in np.unique(parameters):
             cells = parameters == k
-            left[cells] = (self.of_left[:, k, None] @ self.left[..., run])[groups[cells], 0]
-            right[cells] = (self.of_right[:, k, None] @ self.right[..., run])[groups[cells], 0]
+            left[cells], right[cells] = self._factors(groups[cells], k, run)
         return left @ right.T
+
+    def half_across(self, groups: Array, parameter: int) -> tuple[Array, Array]:
+        """The two factors of M for one parameter in some groups."""
+        return self._factors(groups, parameter, self._columns(self.of_left[groups, parameter]))
+
+    def _columns(self, of_left: Array) -> slice:
+        """Most parameters follow few of the unknowns; the rest is rounding of terms that cancel."""
+        sizes = np.abs(of_left)
+        follows = (sizes > 1e-14 * sizes.max(axis=1, keepdims=True)).any(axis=0)
+        return run_of(self._reached[follows].any(axis=0))
+
+    def _factors(self, groups: Array, k: int, run: slice) -> tuple[Array, Array]:
+        left = self.of_left[:, k, None] @ self.left[..., run]
+        return left[groups, 0], self.right.after(self.of_right[:, k, None], run)[groups, 0]
 
     def half(self) -> BlockMatrix:
         """M, with its factors multiplied out."""
-        return BlockMatrix.low_rank(self.of_left @ self.left, self.of_right @ self.right)
-
-
-def _reached(stacked: Array) -> Array:
-    """(rows, rank): what is not 0 in some group."""
-    return np.asarray(stacked.any(axis=0))
-
-
-def _run(marked: Array) -> slice:
-    """From the first mark to the last."""
-    at = np.flatnonzero(marked)
-    return slice(at[0], at[-1] + 1) if len(at) else slice(0, 0)
+        return BlockMatrix.low_rank(self.of_left @ self.left, self.right.after(self.of_right))

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from semopy_align.parameters.across import Across
 from semopy_align.parameters.blocks import BlockMatrix, flat, joined, through
 from semopy_align.parameters.coupling import CoupledMatrix, Coupling
 from semopy_align.parameters.table import ParameterTable
@@ -15,6 +16,8 @@ from semopy_align.support.arrays import Array, chunks, diagonal, symmetrized, tr
 
 # Beyond these degrees of freedom, t is the normal distribution.
 NORMAL_DF = 1e10
+# Up to so many groups, a matrix of all their pairs is quicker to use than its factors.
+_FEW_GROUPS = 300
 
 
 def missing_information(imputed: Array, errors: Array, complete_df: float) -> dict[str, Array]:
@@ -107,6 +110,14 @@ class Covariance:
         i, j = np.nonzero(groups[:, None] == groups)
         out[i, j] += self.blocks[groups[i], parameters[i], parameters[j]]
         return out
+
+    def across(self, groups: Array, k: int) -> Across:
+        """The covariance of one parameter in some groups."""
+        left, right = self.left[groups, k], self.right[groups, k]
+        if self.coupling:
+            halves = zip((left, right), self.coupling.half_across(groups, k))
+            left, right = (np.concatenate(parts, axis=1) for parts in halves)
+        return Across(self.blocks[groups, k, k], left, right)
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,6 +230,20 @@ class Quantities:
         if self.uncertainty is None:
             return np.full((len(groups), len(groups)), np.nan)
         return self.uncertainty.between(groups, np.full(len(groups), parameter))
+
+    def among(self, parameter: int, groups: Array | None = None) -> Array | Across:
+        """As `across`, for all or some groups; as factors, if the groups are many."""
+        groups, uncertainty = (
+            np.arange(len(self.values)) if groups is None else groups,
+            self.uncertainty,
+        )
+        assert uncertainty
+        if isinstance(uncertainty, Draws) and len(groups) <= _FEW_GROUPS:
+            return uncertainty.between(groups, np.full(len(groups), parameter))
+        if isinstance(uncertainty, Draws):
+            uncertainty = uncertainty.as_covariance()
+        factors = uncertainty.across(groups, parameter)
+        return factors if len(groups) > _FEW_GROUPS else factors.whole()
 
     def mapped(
         self,

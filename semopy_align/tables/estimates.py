@@ -58,12 +58,18 @@ def p_values(z: Array, df: Array | None = None) -> Array:
     return 2 * (ndtr(-np.abs(z)) if df is None else stdtr(np.fmin(df, NORMAL_DF), -np.abs(z)))
 
 
-def missing_in_differences(quantities: Quantities, k: int, errors: Array) -> dict[str, Array]:
+def missing_in_differences(
+    quantities: Quantities,
+    k: int,
+    errors: Array,
+    rows: Array | slice = slice(None),
+    columns: Array | slice = slice(None),
+) -> dict[str, Array]:
     """`df` and `fmi` (groups, groups) of the differences in one quantity, if data are imputed."""
     if quantities.imputed is None:
         return {}
     root = quantities.imputed[:, k]
-    return missing_information(root[:, None] - root, errors, quantities.complete_df)
+    return missing_information(root[rows, None] - root[columns], errors, quantities.complete_df)
 
 
 def inference(quantities: Quantities, fixed: Array | bool = False) -> dict[str, Array]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from semopy_align.invariance.metric import Comparison
-from semopy_align.invariance.sets import differences
 from semopy_align.parameters.derived import factor_means
 from semopy_align.parameters.estimates import Draws, Estimates
-from semopy_align.support.arrays import Array, ratio
+from semopy_align.support.arrays import Array, chunks, ratio
 from semopy_align.tables.estimates import (
     if_tested,
     missing_in_differences,
@@ -22,11 +22,21 @@ _NORMAL_DRAWS = 10_000
 
 def significantly_above(comparison: Comparison, factor: int, order: Array) -> Array:
     """(units, units) in this order: is the row's mean above the column's, at the 5% level?"""
-    means = comparison.tested_means
-    difference, errors = differences(means.values[:, factor], means.across(factor))
-    df = missing_in_differences(means, factor, errors).get("df")
-    above = (difference > 0) & (p_values(ratio(difference, errors), df) < 0.05)
-    return above[order[:, None], order]
+    means, above = comparison.tested_means, np.zeros((len(order), len(order)), dtype=bool)
+    if means.uncertainty is None:
+        return above
+    # From the highest down, a strip of rows need only be compared with what follows its start.
+    ranked = np.argsort(-means.values[:, factor], kind="stable")
+    values, cov = means.values[ranked, factor], means.among(factor, ranked)
+    for some in chunks(len(ranked), len(ranked), 600_000):
+        g, later = np.arange(some.start, some.stop), slice(some.start, None)
+        spread = cov.diagonal()[g, None] + cov.diagonal()[later] - 2 * cov[g, later]
+        errors = np.sqrt(np.maximum(spread, 0.0))
+        z = ratio(values[g, None] - values[later], errors)
+        df = missing_in_differences(means, factor, errors, ranked[g], ranked[later]).get("df")
+        above[some, later] = z > -ndtri(0.025) if df is None else (z > 0) & (p_values(z, df) < 0.05)
+    places = np.argsort(ranked)[order]
+    return above[places].take(places, axis=1)
 
 
 def rank_range(above: Array) -> tuple[Array, Array]:
@@ -34,8 +44,11 @@ def rank_range(above: Array) -> tuple[Array, Array]:
     return 1 + above.sum(axis=0), len(above) - above.sum(axis=1)
 
 
-def ranking_table(comparison: Comparison) -> pd.DataFrame:
-    """Each factor's means from the highest down, with the groups below at the 5% level."""
+def ranking_table(comparison: Comparison, *, as_masks: bool = False) -> pd.DataFrame:
+    """Each factor's means from the highest down, with the groups below at the 5% level.
+
+    With `as_masks`, those groups are marked in an array over the ranks, which takes far less room.
+    """
     table, means, standard = comparison.tested.table, comparison.means, comparison.standard_means
     require_means(table, "Factor means")
     intervals = isinstance(means.uncertainty, Draws) and means.uncertainty.posterior
@@ -49,15 +62,14 @@ def ranking_table(comparison: Comparison) -> pd.DataFrame:
         values = means.values[order, factor]
         above = significantly_above(comparison, factor, order)
         tested, (best, worst) = means.uncertainty is not None, rank_range(above)
+        below = list(above) if as_masks else [labels[order[row]].tolist() for row in above]
         columns = {
             "factor": table.layout.latent[factor],
             **unit_columns(table.groups, order),
             "est": values,
             "se": means.errors[order, factor],
             "rank": np.arange(1, len(order) + 1),
-            "significantly_below": [
-                labels[order[row]].tolist() if tested else None for row in above
-            ],
+            "significantly_below": below if tested else [None] * len(order),
             **{name: limit[order, factor] for name, limit in limits.items()},
             "est_std": standard.values[order, factor],
             "se_std": standard_errors[order, factor],

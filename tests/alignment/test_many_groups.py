@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 import semopy_align as sa
 from semopy_align.alignment import responses
 from semopy_align.alignment.loss import Component, PairLoss
-from semopy_align.alignment.sums import FINE, ROUGH, pair_sums, roughly_against
+from semopy_align.alignment.sums import FINE, ROUGH, _by_pairs, _exactly, pair_sums, roughly_against
 
 pytestmark = pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
 
@@ -46,6 +46,28 @@ def test_sums_on_a_grid(seed, name, outlier):
     moved = (pairs * f(differences + 0.3)).sum(axis=2)
     found = roughly_against(loss, values[0, ..., None] + 0.3, values[0])
     assert_allclose(found[..., 0], moved, rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_crowded_values_have_the_sums_of_all_pairs(name):
+    random = np.random.default_rng(0)
+    values, weight = random.standard_t(2, (2, 600)) * [[0.1], [30]], random.uniform(0, 2, (2, 600))
+    component = Component(name, 0.01)
+    for found, expected in zip(*(f(component, values, weight) for f in (_exactly, _by_pairs))):
+        assert_allclose(found, expected, rtol=1e-10, atol=1e-10 * np.abs(expected).max())
+
+
+def test_factored_covariances_give_the_verdicts_of_whole_ones(monkeypatch):
+    table = estimates(40)
+    vcov = {g: np.diag(rows["se"] ** 2) for g, rows in table.groupby("group")}
+
+    def results():
+        fit = sa.align(table, vcov=vcov, starts=4)
+        return str(fit), fit.factor_means["significantly_below"].tolist(), fit.checks().to_dict()
+
+    whole = results()
+    monkeypatch.setattr("semopy_align.parameters.estimates._FEW_GROUPS", 0)
+    assert results() == whole
 
 
 def estimates(groups, factors=1):

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.stats import norm
 
 from semopy_align.invariance.sets import invariant_set
+from semopy_align.parameters.across import Across
 
 APART = norm.isf(0.0005)
 
@@ -71,3 +72,5 @@ def test_the_short_cuts_change_no_set(seed, count):
     # Between the last two members, the tie is broken by precision.
     assume(expected.sum() > 2)
     assert (invariant_set(values, cov, sizes) == expected).all()
+    factored = Across(errors**2, shared, shared / 2)
+    assert (invariant_set(values, factored, sizes) == expected).all()

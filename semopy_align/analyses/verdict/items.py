@@ -11,6 +11,7 @@ from semopy_align.analyses.sensitivity import Sensitivity, sensitivity
 from semopy_align.analyses.solution import Solution
 from semopy_align.errors import AlignError, Notice, captured, in_groups, listing
 from semopy_align.invariance.analysis import InvarianceAnalysis
+from semopy_align.parameters.across import Across
 from semopy_align.parameters.layout import THRESHOLD
 from semopy_align.support import features
 from semopy_align.support.arrays import Array, ratio
@@ -181,7 +182,7 @@ def _errors_against_others(found: Sensitivity, factor: int) -> tuple[Array, Arra
 
     Against the reference group, a weak link of that group would count against all the others.
     """
-    shifts, cov = found.of(factor)[1], found.analysis.means.across(factor)
+    shifts, cov = found.of(factor)[1], found.analysis.means.among(factor)
     items, groups = shifts.shape
     if items < 2:
         return np.zeros(groups), np.zeros(groups)
@@ -190,9 +191,11 @@ def _errors_against_others(found: Sensitivity, factor: int) -> tuple[Array, Arra
     return scale * np.sqrt((items - 1) * shifts.var(axis=0)), scale * _against_average(cov)
 
 
-def _against_average(cov: Array) -> Array:
+def _against_average(cov: Array | Across) -> Array:
     """The standard errors of the groups' distances from their average."""
-    return np.sqrt(np.maximum(cov.diagonal() - 2 * cov.mean(axis=0) + cov.mean(), 0.0))
+    variances = cov.diagonal()
+    shared = cov @ np.full(len(variances), 1 / len(variances))
+    return np.sqrt(np.maximum(variances - 2 * shared + shared.mean(), 0.0))
 
 
 def _item_sd(solution: Solution, analysis: InvarianceAnalysis) -> Array:
@@ -216,24 +219,28 @@ def _agreement(solution: Solution, analysis: InvarianceAnalysis, factor: int) ->
     items, of_item = np.unique(layout.row[k], return_inverse=True)
     has, values = alignment.compared[:, k], estimates.values[:, k]
     distances = (values - analysis.average[k]) * np.where(layout.kind[k] == THRESHOLD, -1, 1)
-    errors = np.column_stack([_against_average(estimates.across(j)) for j in k])
+    errors = np.column_stack([_against_average(estimates.among(j)) for j in k])
     members = np.eye(len(items))[of_item]
     distances, errors = (ratio((x * has) @ members, has @ members) for x in (distances, errors))
     flagged = layout.loadings(alignment.compared & ~analysis.invariant).any(axis=2)[:, items]
     trivial = _TRIVIAL * _item_sd(solution, analysis)[items]
     weights = (~flagged & (has @ members > 0)) / (errors**2 + trivial**2)
-    return np.array([_cochran(*x, slopes[items]) for x in zip(distances, weights)])
+    return _cochran(distances, weights, slopes[items])
 
 
-def _cochran(distances: Array, weights: Array, slopes: Array) -> float:
-    weights, count = weights.copy(), np.count_nonzero(weights)
-    dropped = max(int(_MINORITY * count), 1)
-    if count - dropped < 2:
-        return 1.0
-    for step in range(dropped + 1):
-        information = weights * slopes**2
-        mean = (weights * slopes) @ distances / information.sum()
-        squares = weights * (distances - mean * slopes) ** 2
-        if step < dropped:
-            weights[np.argmax(squares / (1 - information / information.sum()))] = 0.0
-    return float(chdtrc(count - dropped - 1, squares.sum()))
+def _cochran(distances: Array, weights: Array, slopes: Array) -> Array:
+    """(groups,) p-values from (groups, items), after each group's worst items are dropped."""
+    count = np.count_nonzero(weights, axis=1)
+    dropped = np.maximum((_MINORITY * count).astype(int), 1)
+    pvalues, weights = np.ones(len(count)), weights.copy()
+    g = np.flatnonzero(count - dropped >= 2)
+    for step in range(dropped.max() + 1):
+        information = weights[g] * slopes**2
+        total = information.sum(axis=1, keepdims=True)
+        mean = (weights[g] * slopes * distances[g]).sum(axis=1, keepdims=True) / total
+        squares = weights[g] * (distances[g] - mean * slopes) ** 2
+        pvalues[g] = chdtrc(count[g] - step - 1, squares.sum(axis=1))
+        going = step < dropped[g]
+        g = g[going]
+        weights[g, np.argmax(squares[going] / (1 - information / total)[going], axis=1)] = 0.0
+    return pvalues

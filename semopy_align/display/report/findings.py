@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pandas as pd
 
 from semopy_align.analyses.solution import Solution
@@ -19,7 +20,7 @@ def findings(solution: Solution, analysis: InvarianceAnalysis) -> list[str]:
     table, out = analysis.estimates.table, []
     if table.has_means:
         where = " (at covariates of 0)" if table.layout.has_covariates else ""
-        ranked = ranking_table(analysis.comparison).groupby("factor", sort=False)
+        ranked = ranking_table(analysis.comparison, as_masks=True).groupby("factor", sort=False)
         for factor, part in ranked:
             unit = unit_of(analysis.estimates, str(factor), analysis.alignment.reference)
             if solution.joint is None:
@@ -36,7 +37,7 @@ def _means(ranking: pd.DataFrame) -> str:
     below = ranking["significantly_below"].tolist()
     if below[0] is None:
         return f"the estimated means run from {low} to {high}. Differences were not tested."
-    differing, pairs = sum(map(len, below)), math.comb(len(groups), 2)
+    differing, pairs = sum(map(np.count_nonzero, below)), math.comb(len(groups), 2)
     if pairs == 1:
         if differing:
             return f"the mean of {high} is above that of {low}, at the 5% level."

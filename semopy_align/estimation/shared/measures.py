@@ -1,26 +1,18 @@
 """Fit measures from test statistics, under lavaan's names."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtrc, chndtr
 
-from semopy_align.errors import captured, note
+from semopy_align.errors import note
 from semopy_align.support.arrays import Array
 from semopy_align.support.limits import MAX_SCALED_MOMENTS
 
-_BY_GROUP = (
-    "chisq",
-    "df",
-    "pvalue",
-    "baseline.chisq",
-    "baseline.df",
-    "cfi",
-    "rmsea",
-    "rmsea.ci.lower",
-)
+_PROBABILITIES = {"lower": 0.95, "upper": 0.05}
 
 
 @dataclass(frozen=True)
@@ -85,10 +77,12 @@ def group_measures(
     test: ChiSquare, baseline: ChiSquare, size: float, scaled: bool, srmr: float
 ) -> dict[str, float]:
     """One group's, under plain names. They are those of the scaled test, if there is one."""
-    with captured():
-        found = test_measures(test, baseline, np.array([size]), scaled)
-    plain = {name: found.get(f"{name}.scaled", x) for name, x in found.items() if name in _BY_GROUP}
-    return plain | {"srmr": srmr}
+    value, base = (x.scaled if scaled else x.value for x in (test, baseline))
+    found = _indices(value, test.df, base, baseline.df)
+    del found["tli"]
+    only_scaled = scaled and not test.shift and test.scaling > 0
+    chisq, df = (test.value, test.df * test.scaling) if only_scaled else (value, test.df)
+    return found | _rmsea(chisq, df, np.array([size]), ("lower",)) | {"srmr": srmr}
 
 
 def robust_indices(test: ChiSquare, baseline: ChiSquare, sizes: Array) -> dict[str, float]:
@@ -126,6 +120,10 @@ def information_criteria(logl: float, count: int, n: float) -> dict[str, float]:
 def fit_indices(
     chisq: float, df: float, base: float, base_df: float, sizes: Array
 ) -> dict[str, float]:
+    return _indices(chisq, df, base, base_df) | _rmsea(chisq, df, sizes)
+
+
+def _indices(chisq: float, df: float, base: float, base_df: float) -> dict[str, float]:
     excess, base_excess = max(chisq - df, 0.0), max(base - base_df, chisq - df, 0.0)
     cfi = 1 - excess / base_excess if base_excess else 1.0
     tli = 1 - (chisq / df - 1) / (base / base_df - 1) if df and base_df and base != base_df else 1.0
@@ -138,17 +136,16 @@ def fit_indices(
         "baseline.df": base_df,
         "cfi": cfi if known else math.nan,
         "tli": tli if known else math.nan,
-        **_rmsea(chisq, df, sizes),
     }
 
 
-def _rmsea(chisq: float, df: float, sizes: Array) -> dict[str, float]:
+def _rmsea(
+    chisq: float, df: float, sizes: Array, limits: Iterable[str] = ("lower", "upper")
+) -> dict[str, float]:
     per_group = len(sizes) / (df * sizes.sum()) if df else 0.0
-    return {
-        "rmsea": math.sqrt(max(chisq - df, 0.0) * per_group),
-        "rmsea.ci.lower": math.sqrt(_noncentrality(chisq, df, 0.95) * per_group),
-        "rmsea.ci.upper": math.sqrt(_noncentrality(chisq, df, 0.05) * per_group),
-    }
+    found = {f"rmsea.ci.{x}": _noncentrality(chisq, df, _PROBABILITIES[x]) for x in limits}
+    found = {"rmsea": max(chisq - df, 0.0)} | found
+    return {name: math.sqrt(centre * per_group) for name, centre in found.items()}
 
 
 def _noncentrality(chisq: float, df: float, probability: float) -> float:

@@ -15,6 +15,7 @@ from semopy_align.estimation.same_data import Saved, fingerprint
 from semopy_align.parameters.coupling import Coupling
 from semopy_align.parameters.estimates import Covariance, Draws, Estimates, Quantities, Replicated
 from semopy_align.parameters.panel import Joint
+from semopy_align.parameters.patches import Patches
 from semopy_align.storage.records import BY_TYPE, Fields, record
 from semopy_align.support.arrays import Array
 
@@ -55,7 +56,12 @@ for _name, _kind in {"quantities": Quantities, "estimates": Estimates}.items():
         read=_quantities,
     )
 record("covariance", Covariance)
-record("coupling", Coupling)
+record(
+    "coupling",
+    Coupling,
+    write=lambda found: {"right": found.right.whole()},
+    read=lambda kind, given: kind(**given | {"right": Patches.of(given["right"])}),
+)
 record("draws", Draws)
 record("replicates", Replicated)
 record("convergence", Mixing)
