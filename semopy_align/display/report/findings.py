@@ -37,7 +37,7 @@ def _means(ranking: pd.DataFrame) -> str:
     below = ranking["significantly_below"].tolist()
     if below[0] is None:
         return f"the estimated means run from {low} to {high}. Differences were not tested."
-    differing, pairs = sum(map(np.count_nonzero, below)), math.comb(len(groups), 2)
+    differing, pairs = int(np.count_nonzero(below)), math.comb(len(groups), 2)
     if pairs == 1:
         if differing:
             return f"the mean of {high} is above that of {low}, at the 5% level."
