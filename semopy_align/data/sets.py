@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from semopy_align.data.centres import moved
+from semopy_align.data.centres import centre, moved
 from semopy_align.data.imputed import imputed_frames
 from semopy_align.data.panel import PanelData, prepare_panel
 from semopy_align.data.prepare import prepare
+from semopy_align.data.redrawn import Draw, plain_draw, redrawn
 from semopy_align.data.replicates import with_replicates
 from semopy_align.data.samples import Dataset, Sample
-from semopy_align.errors import DataError, in_groups, listing, note
+from semopy_align.errors import DataError, Notice, copied, in_groups, listing, note, pass_on
 from semopy_align.support.options import EstimationOptions
 from semopy_align.support.sets import in_sets, over_sets
 from semopy_align.syntax.spec import ModelSpec
@@ -25,19 +26,30 @@ def prepare_sets(
     one_group: bool = False,
 ) -> Sequence[Dataset]:
     """As `prepare`, for data that may be imputed."""
-    frames, first = imputed_frames(data, spec, options), list[Dataset]()
-    # Plausible values come from one frame, whose replicate weights need reading only once.
+    frames = imputed_frames(data, spec, options)
+    if len(frames) == 1:
+        return [prepare(frames[0], spec, options, one_group)]
+    # Plausible values come from one frame, whose other columns need reading only once.
     is_one_frame = options.imputation is None and not isinstance(data, list | tuple)
-    is_shared = len(frames) > 1 and is_one_frame and options.replicate_method is not None
-    set_options = options.without_replicates() if is_shared else options
+    is_shared = is_one_frame and options.replicate_method is not None
+    set_options = replace(options.without_replicates() if is_shared else options, center=False)
+    first: list[tuple[Dataset, Draw | None, list[Notice]]] = []
 
     def prepared(frame: Any) -> Dataset:
-        dataset = prepare(frame, spec, set_options, one_group)
+        draw = plain_draw(frame, spec, options) if is_one_frame else None
         if not first:
-            first.append(dataset)
-        return _sharing(dataset, first[0])
+            with copied() as notices:
+                first.append((prepare(frame, spec, set_options, one_group), draw, notices))
+            return first[0][0]
+        known, before, notices = first[0]
+        if before and draw and (dataset := redrawn(known, before, draw)):
+            pass_on(notices)
+            return dataset
+        return _sharing(prepare(frame, spec, set_options, one_group), known)
 
     sets = over_sets(prepared, frames)
+    if options.center:
+        sets = over_sets(lambda dataset: centre(dataset, spec), sets)
     return _coded_alike(_with_replicates(sets, frames[0], options) if is_shared else sets)
 
 
