@@ -80,6 +80,15 @@ def solve(aligner: Aligner, reference: int | None, searched: Searched | None = N
     return aligner.stated(alignment)
 
 
+def searches_of(alignment: Alignment) -> Searched:
+    """Its minima, for `solve` to reuse. Their losses are not kept, and are given as 0."""
+    parts = alignment.aligner.parts(alignment.aligner.configural.values[None], None)
+    return {
+        (factors.tobytes(), k.tobytes()): (alignment.unknowns[None, kind, factors], np.zeros(1))
+        for _, kind, factors, k in parts
+    }
+
+
 def by_delta_method(aligner: Aligner, unknowns: Array, reference: int) -> Estimates:
     """The aligned estimates at a minimum, with any covariance of the configural ones."""
 

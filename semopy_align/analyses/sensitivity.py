@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semopy_align.alignment.aligner import Alignment
-from semopy_align.alignment.solve import Searched, solve
+from semopy_align.alignment.solve import Searched, searches_of, solve
 from semopy_align.analyses.adaptive import Adaptive, adapt
 from semopy_align.analyses.extended import Extended
 from semopy_align.analyses.solution import Solution, WithWarnings
@@ -14,7 +14,7 @@ from semopy_align.invariance.analysis import InvarianceAnalysis, in_residual_uni
 from semopy_align.parameters.derived import factor_means
 from semopy_align.parameters.estimates import Estimates
 from semopy_align.support.arrays import Array, components
-from semopy_align.support.caching import once
+from semopy_align.support.caching import kept, once
 from semopy_align.support.progress import counted
 
 
@@ -52,6 +52,17 @@ def sensitivity(solution: Solution) -> Sensitivity:
     return Sensitivity(analysis, _shifts(solution, analysis))
 
 
+def sensitivity_of(solution: Solution, factor: int | None) -> Sensitivity:
+    """One that has at least this factor's items, which may be far fewer than all."""
+    analysis = solution.analysis
+    assert analysis
+    bears = _bearing(analysis.alignment)
+    is_whole = factor is None or (bears[:, factor] == bears.any(axis=1)).all()
+    if is_whole or isinstance(solution, Extended) or kept(sensitivity, solution):
+        return sensitivity(solution)
+    return Sensitivity(analysis, _shifts(solution, analysis, factor))
+
+
 def _after_saved(solution: Extended, analysis: InvarianceAnalysis) -> Array:
     """The old groups keep their shifts. Those of the new ones are on the scale as it was saved."""
     saved, names = sensitivity(solution.base), analysis.estimates.table.layout.observed
@@ -64,15 +75,16 @@ def _after_saved(solution: Extended, analysis: InvarianceAnalysis) -> Array:
     return np.concatenate([old, new], axis=1)
 
 
-def _shifts(solution: Solution, analysis: InvarianceAnalysis) -> Array:
+def _shifts(solution: Solution, analysis: InvarianceAnalysis, factor: int | None = None) -> Array:
     table, layout = analysis.estimates.table, analysis.estimates.table.layout
     bears = _bearing(analysis.alignment)
     shifts = np.full((len(bears), *analysis.means.values.shape), np.nan)
-    needed, searched = {}, Searched()
+    needed, searched = {}, _searched(solution)
+    items = np.flatnonzero(bears.any(axis=1) if factor is None else bears[:, factor])
     with captured():
         # Not the reported means, which may be a posterior's medians.
         whole = _realigned_means(solution, table.comparable, searched)
-        for item in counted(np.flatnonzero(bears.any(axis=1)).tolist(), "Leaving out each item"):
+        for item in counted(items.tolist(), "Leaving out each item"):
             try:
                 means = _realigned_means(
                     solution, table.comparable & (layout.row != item), searched
@@ -89,6 +101,14 @@ def _shifts(solution: Solution, analysis: InvarianceAnalysis) -> Array:
             f"the linking errors show. Without {first}: {reason}",
         )
     return shifts
+
+
+@once
+def _searched(solution: Solution) -> Searched:
+    """The searches so far, which begin with the solution's own if it is a minimum of the loss."""
+    assert solution.analysis
+    is_minimum = not isinstance(solution, Adaptive | Extended)
+    return searches_of(solution.analysis.alignment) if is_minimum else {}
 
 
 def _realigned_means(solution: Solution, comparable: Array, searched: Searched) -> Array:

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import semopy_align as sa
-from semopy_align.analyses.sensitivity import _realigned_means
+from semopy_align.analyses.sensitivity import _realigned_means, sensitivity, sensitivity_of
 from tests.populations import KINDS, statistics
 
 pytestmark = pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
@@ -47,6 +47,18 @@ def test_against_tables_without_the_item(kind, factor, items, loss):
     for group, row in found.drop(2).iterrows():
         assert row["item"] == shifts.loc[group].abs().idxmax()
         assert row["shift"] == pytest.approx(shifts.loc[group, row["item"]], abs=1e-6)
+
+
+def test_one_factor_needs_only_its_own_items():
+    table = KINDS["regression among factors"][1]
+    noise = np.random.default_rng(0).normal(0, 0.1, len(table))
+    table = table.assign(est=table["est"] + noise * table["op"].isin(["=~", "~1"]))
+    first, second = (sa.align(table, n=[200, 300, 500], starts=4)._solution for _ in range(2))
+    whole = sensitivity(first)
+    for factor in (0, 1):
+        part = sensitivity_of(second, factor)
+        assert not len(part.of(1 - factor)[0])
+        assert_allclose(part.of(factor)[1], whole.of(factor)[1], atol=1e-12)
 
 
 def test_26_countries(reference):

@@ -89,11 +89,13 @@ def test_a_large_linking_error_names_its_group(scattered):
     assert jackknife.loc["F", "linking_error"] > jackknife.loc["F", "se"]
 
 
-def refuse(fit):
+def refuse(fit, factor):
     raise sa.AlignError("No proper alignment.")
 
 
-@pytest.mark.parametrize(("name", "value"), [("sensitivity", refuse), ("_LARGEST_JACKKNIFE", 10)])
+@pytest.mark.parametrize(
+    ("name", "value"), [("sensitivity_of", refuse), ("_LARGEST_JACKKNIFE", 10)]
+)
 def test_the_verdict_does_not_reassure_without_the_jackknife(scattered, monkeypatch, name, value):
     monkeypatch.setattr(items, name, value)
     fit = fitted(scattered)

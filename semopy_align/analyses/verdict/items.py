@@ -7,7 +7,7 @@ from scipy.special import chdtrc
 
 from semopy_align.alignment.linear import item_sd
 from semopy_align.analyses.adaptive import Adaptive
-from semopy_align.analyses.sensitivity import Sensitivity, sensitivity
+from semopy_align.analyses.sensitivity import Sensitivity, sensitivity_of
 from semopy_align.analyses.solution import Solution
 from semopy_align.errors import AlignError, Notice, captured, in_groups, listing
 from semopy_align.invariance.analysis import InvarianceAnalysis
@@ -15,7 +15,6 @@ from semopy_align.parameters.across import Across
 from semopy_align.parameters.layout import THRESHOLD
 from semopy_align.support import features
 from semopy_align.support.arrays import Array, ratio
-from semopy_align.support.caching import once
 
 # The cut-offs, with the simulation that set them, are in docs/methods/verdict.md.
 _SIZEABLE, _MANY, _MOST = 0.1, 1 / 3, 1 / 2
@@ -97,15 +96,17 @@ def check_linking(solution: Solution) -> Iterator[Notice]:
     if isinstance(solution, Adaptive):  # its standard errors include the linking error
         return
     worst: dict[int, tuple[float, int]] = {}
+    errors: dict[int, Array] = {}
     unmeasured = np.zeros(len(table.groups), dtype=bool)
     for factor in analysis.alignment.factors.tolist():
         p = _agreement(solution, analysis, factor)
         disagree = (p < _ALPHA / len(p)) | (np.median(p) < _TYPICAL_ALPHA)
         if not disagree.any():
             continue
-        if (found := _jackknife(solution)) is None:
+        if (found := _jackknife(solution, factor)) is None:
             unmeasured |= disagree
         else:
+            errors[factor] = found.linking_errors(factor)
             linking, sampling = _errors_against_others(found, factor)
             for g in np.flatnonzero(
                 disagree & (linking > np.maximum(sampling, _LEAST_LINKING_ERROR))
@@ -113,7 +114,7 @@ def check_linking(solution: Solution) -> Iterator[Notice]:
                 worst[g] = max(worst.get(g, (0.0, 0)), (linking[g], factor))
     if worst:
         order = sorted(worst, key=worst.__getitem__, reverse=True)
-        yield _linking_notice(solution, analysis, {g: worst[g][1] for g in order})
+        yield _linking_notice(solution, analysis, {g: worst[g][1] for g in order}, errors)
     if groups := [table.groups[g] for g in np.flatnonzero(unmeasured)]:
         yield Notice(
             "linking-error",
@@ -124,8 +125,7 @@ def check_linking(solution: Solution) -> Iterator[Notice]:
         )
 
 
-@once
-def _jackknife(solution: Solution) -> Sensitivity | None:
+def _jackknife(solution: Solution, factor: int | None = None) -> Sensitivity | None:
     """None where it fails or takes long, as after `adaptive()`, which samples for each item."""
     table = solution.estimates.table
     size = len(table.groups) * len(table.layout.observed)
@@ -133,7 +133,7 @@ def _jackknife(solution: Solution) -> Sensitivity | None:
         return None
     with captured():
         try:
-            return sensitivity(solution)
+            return sensitivity_of(solution, factor)
         except AlignError:
             return None
 
@@ -156,10 +156,12 @@ def _advice(solution: Solution) -> str:
 
 
 def _linking_notice(
-    solution: Solution, analysis: InvarianceAnalysis, factors: dict[int, int]
+    solution: Solution,
+    analysis: InvarianceAnalysis,
+    factors: dict[int, int],
+    linking: dict[int, Array],
 ) -> Notice:
     labels, reference = solution.estimates.table.groups, analysis.alignment.reference
-    linking = dict(zip(analysis.alignment.factors, linking_errors(solution).T))
     named = [
         f"{labels[g]} (the reference)"
         if g == reference
