@@ -20,33 +20,50 @@ class Component:
     name: Loss
     epsilon: float
 
-    def value(self, t: Array) -> Array:
+    def value(self, t: Array, out: Array | None = None) -> Array:
         if self.name == "sqrt":
-            root = np.sqrt(t)
+            root = np.sqrt(t, out=out)
             return np.sqrt(root, out=root)
         if self.name == "abs":
-            return np.sqrt(t)
-        return t - self.epsilon if self.name == "square" else 1 - self.epsilon / t
-
-    def terms(self, t: Array) -> tuple[Array, Array, Array]:
-        """f, f'/d and f''/(f'/d), the last less its limit `bend`. Overwrites `t`."""
-        value = self.value(t)
+            return np.sqrt(t, out=out)
         if self.name == "square":
-            return value, np.full(t.shape, 2.0), np.zeros(t.shape)
-        inverse = np.reciprocal(t, out=t)
-        if self.name == "l0":
-            weight = 2 * self.epsilon * inverse**2
-        else:
-            weight = value * inverse
-            if self.name == "sqrt":
-                weight *= 0.5
-        inverse *= self.epsilon * (1 - self.bend)
-        return value, weight, inverse
+            return np.subtract(t, self.epsilon, out=out)
+        return np.subtract(1, self.epsilon / t, out=out)
 
-    def curvature(self, differences: Array) -> Array:
-        """f''"""
-        _, upper, exact = self.terms(differences**2 + self.epsilon)
-        return upper * (exact + self.bend)
+    def terms(self, work: Array) -> Array:
+        """In place: from d in `work[1]`, four arrays that `finish` turns into derivatives.
+
+        That step is linear, so it can wait until the terms are summed.
+        """
+        value, d, upper, t = work
+        np.multiply(d, d, out=t)
+        t += self.epsilon
+        self.value(t, value)
+        if self.name == "square":
+            upper[...] = 1.0
+        elif self.name == "l0":
+            np.reciprocal(t * t, out=upper)
+        else:
+            np.divide(value, t, out=upper)
+        d *= upper
+        np.divide(upper, t, out=t)
+        return work
+
+    def finish(self, terms: Array) -> Array:
+        """In place: f, f', f'/d and f'', from `terms` or from sums of them."""
+        terms[1:] *= {"sqrt": 0.5, "abs": 1.0, "square": 2.0, "l0": 2 * self.epsilon}[self.name]
+        terms[3] *= self.epsilon * (1 - self.bend)
+        terms[3] += self.bend * terms[2]
+        return terms
+
+    def derivatives(self, d: Array) -> Array:
+        """f, f', f'/d and f''"""
+        terms = np.empty((4, *d.shape))
+        terms[1] = d
+        return self.finish(self.terms(terms))
+
+    def curvature(self, d: Array) -> Array:
+        return self.derivatives(d)[3]
 
     @property
     def bounded(self) -> bool:
@@ -61,6 +78,16 @@ class Component:
     def bend(self) -> float:
         """f''/(f'/d) for large differences; it is 1 at d = 0."""
         return {"sqrt": -0.5, "abs": 0.0, "square": 1.0, "l0": -3.0}[self.name]
+
+
+def differences(left: Array, right: Array, out: Array | None = None) -> Array:
+    """left[..., i] - right[..., j]. As a product of matrices, it is as exact and much faster."""
+    first, second = (
+        np.ones((*left.shape, 2), left.dtype),
+        np.ones((*right.shape[:-1], 2, right.shape[-1]), left.dtype),
+    )
+    first[..., 0], second[..., 1, :] = left, -right
+    return np.matmul(first, second, out=out)
 
 
 class Expansion(NamedTuple):
@@ -90,7 +117,7 @@ class PairLoss:
     weight: Array
 
     def _shifted_squares(self, left: Array, right: Array) -> Array:
-        t = left[..., :, None] - right[..., None, :]
+        t = differences(left, right)
         t *= t
         t += self.component.epsilon
         return t
@@ -106,9 +133,8 @@ class PairLoss:
         out = np.empty(trials.shape)
         for k, (parameter, weight) in enumerate(zip(values, self.weight)):
             for some in chunks(len(parameter), trials.shape[2] * len(parameter), _CACHE):
-                out[k, some] = (
-                    self.component.value(self._shifted_squares(trials[k, some], parameter)) @ weight
-                )
+                t = self._shifted_squares(trials[k, some].ravel(), parameter)
+                out[k, some] = (self.component.value(t, t) @ weight).reshape(-1, out.shape[2])
         return self.less_itself(out, trials, values)
 
     def less_itself(self, sums: Array, trials: Array, values: Array) -> Array:
@@ -122,7 +148,7 @@ class PairLoss:
         The unknowns are ordered by factor, then by group.
         """
         points, count, groups, factors = slopes.shape
-        weight, bend = self.weight, self.component.bend
+        weight = self.weight
         values, slopes = (x.astype(weight.dtype, copy=False) for x in (values, slopes))
         weighted, column = slopes * weight[..., None], weight[..., None]
         left = np.ascontiguousarray(weighted.transpose(0, 3, 2, 1))[..., None, :]
@@ -133,16 +159,11 @@ class PairLoss:
         cache = _CACHE * 8 // weight.itemsize
         for some in chunks(points, count * groups * groups, cache):
             for rows in chunks(groups, count * groups, cache):
-                differences = values[some, :, rows, None] - values[some, :, None]
-                t = differences * differences
-                t += self.component.epsilon
-                loss, upper, exact = self.component.terms(t)
-                exact += bend
-                exact *= upper
-                differences *= upper
-                for target, pairs in zip(sums, (loss, differences, upper, exact)):
-                    np.matmul(pairs, column, out=target[some, :, rows])
-                for kind, pairs in enumerate((upper, exact)):
+                work = np.empty((4, *values[some, :, rows].shape, groups), weight.dtype)
+                differences(values[some, :, rows], values[some], work[1])
+                self.component.finish(self.component.terms(work))
+                np.matmul(work, column, out=sums[:, some, :, rows])
+                for kind, pairs in enumerate(work[2:]):
                     for f in range(factors):
                         spread = (pairs * right[some, f, :, None]).swapaxes(1, 2)[:, None]
                         target = between[some, kind, :, rows, f, None]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semopy_align.support.arrays import Array, diagonal, transposed
+from semopy_align.support.arrays import Array, chunks, diagonal, transposed
 
 # Finer where dense differences lie: an SD between two classes would be taken for a mix with 0.
 VARIANCES = np.array([0, 0.02, 0.04, 0.06, 0.085, 0.12, 0.17, 0.32, 0.64]) ** 2
@@ -21,6 +21,8 @@ _PRIOR_COUNTS = np.where(VARIANCES == 0, 1.0, 0.2)
 _COUNT_OF_FEW, _FEW_UNITS, _MANY_UNITS = 0.1, 3, 6
 # Sweeps after which rounding error is cleared from the inverse.
 _REFRESH = 25
+# Differences whose classes are drawn before the others' information is brought up to date.
+_BLOCK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,29 +130,59 @@ class Classes:
         return gammas / gammas.sum(axis=2, keepdims=True)
 
     def redraw(self, information: Array, score: Array, extra_zeros: float) -> tuple[Array, Array]:
-        """Draw the weights and each class, and give the information and the score after that.
+        """Draw the weights and each class, and update the information and the score in place.
 
-        The updates are gathered, and applied to the information in one product.
+        A new class subtracts `factor * outer(row, row)` from the information. These updates are
+        gathered, and applied as products of matrices.
         """
         weights, shape, count = self._weights(extra_zeros), score.shape, self.index.shape[2]
         inverse, pull = information.reshape(-1, shape[2], shape[2]), score.reshape(-1, shape[2])
-        rows, factors = np.empty((len(pull), count, shape[2])), np.empty((len(pull), count))
-        changes = VARIANCES[:, None] - self.variances.reshape(-1, count).T[:, None]
-        # The class with the largest probability over exponential noise is a draw.
-        noise = self._random.standard_exponential((count, len(VARIANCES), *shape[:2]))
-        odds = weights.transpose(1, 2, 0)[self._kinds, ..., None] / noise
-        odds = np.square(odds).reshape(changes.shape)
-        classes, each = self.index.reshape(-1, count), np.arange(len(pull))
-        for k in range(count):
-            earlier = (factors[:, :k] * rows[:, :k, k])[:, None] @ rows[:, :k]
-            row = np.subtract(inverse[:, k], earlier[:, 0], out=rows[:, k])
-            shrunk = 1 / (1 + changes[k] * row[:, k])
-            gain = changes[k] * shrunk
-            classes[:, k] = chosen = (gain * pull[:, k] ** 2 + np.log(odds[k] * shrunk)).argmax(0)
-            factors[:, k] = factor = gain[chosen, each]
-            pull -= row * (factor * pull[:, k])[:, None]
-        inverse = inverse - transposed(rows) @ (rows * factors[..., None])
+        rows, factors = np.empty((len(pull), count, shape[2])), np.empty((len(pull), count, 1))
+        variances = self.variances.reshape(-1, count).T.copy()
+        classes = self.index.reshape(-1, count)
+        for block in chunks(count, 1, _BLOCK):
+            done, size = slice(block.start), block.stop - block.start
+            earlier = transposed(rows[:, done, block] * factors[:, done]) @ rows[:, done]
+            current = np.subtract(inverse[:, block], earlier, out=earlier)
+            # The class with the largest probability over exponential noise is a draw.
+            noise = self._random.standard_exponential((size, len(VARIANCES), *shape[:2]))
+            odds = weights.transpose(1, 2, 0)[self._kinds[block], ..., None] / noise
+            odds = np.square(odds, out=odds).reshape(size, len(VARIANCES), -1)
+            chosen, found, pulls, mixing = _drawn_in_turn(
+                current[..., block], pull[:, block], variances[block], odds
+            )
+            classes[:, block], factors[:, block, 0] = chosen.T, found.T
+            np.matmul(mixing, current, out=rows[:, block])
+            pull -= ((found * pulls).T.copy()[:, None] @ rows[:, block])[:, 0]
+        for some in chunks(len(pull), inverse[0].size, 30_000):
+            inverse[some] -= transposed(rows[some]) @ (rows[some] * factors[some])
         return inverse.reshape(information.shape), pull.reshape(shape)
+
+
+def _drawn_in_turn(
+    information: Array, score: Array, variances: Array, odds: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The classes of a few differences, each given those before, with the units on the last axis.
+
+    Also each update's factor and score, and the matrices (units, size, size) that turn the rows of
+    the information into those of the updates.
+    """
+    size, units = variances.shape
+    # Gauss's elimination on [information, score, identity].
+    work = np.zeros((size, 2 * size + 1, units))
+    work[:, :size], work[:, size] = information.transpose(1, 2, 0), score.T
+    work[np.arange(size), size + 1 + np.arange(size)] = 1.0
+    classes, factors = np.empty((size, units), dtype=int), np.empty((size, units))
+    for k, row in enumerate(work):
+        change = VARIANCES[:, None] - variances[k]
+        shrunk = 1 / (1 + change * row[k])
+        merit = change * shrunk * row[size] ** 2 + np.log(odds[k] * shrunk)
+        classes[k] = merit.argmax(axis=0)
+        change = VARIANCES[classes[k]] - variances[k]
+        factors[k] = change / (1 + change * row[k])
+        reached = slice(k + 1, size + k + 2)
+        work[k + 1 :, reached] -= (factors[k] * row[k + 1 : size])[:, None] * row[reached]
+    return classes, factors, work[:, size], work[:, size + 1 :].transpose(2, 0, 1).copy()
 
 
 class Chains:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from scipy.fft import irfft, rfft
 
-from semopy_align.alignment.loss import Component, PairLoss
+from semopy_align.alignment.loss import Component, PairLoss, differences
 from semopy_align.support.arrays import Array, chunks, sum_by, transposed
 
 # Nodes within sqrt(epsilon). They put a minimum within about 1e-3 and 1e-7 of the exact one.
@@ -132,23 +132,21 @@ def _by_pairs(component: Component, rows: Array, weight: Array) -> Array:
     """(4, rows, groups): the sums of f, f', f'/d and f'', each times the other group's weight."""
     count, groups = rows.shape
     out, cache = np.zeros((4, count, groups, 1), rows.dtype), _CACHE * 8 // rows.itemsize
+    # One buffer serves all chunks, since fresh memory costs as much as the arithmetic.
+    buffer = np.empty(4 * min(max(cache, groups), count * groups * groups), rows.dtype)
     for some in chunks(count, groups * groups, cache):
         column = weight[some, :, None]
         # A pair across two chunks is computed once, and counted for both of its groups.
         for strip in chunks(groups, groups, cache):
-            differences = rows[some, strip, None] - rows[some, None, strip.start :]
-            t = differences * differences
-            t += component.epsilon
-            value, upper, exact = component.terms(t)
-            differences *= upper
-            exact *= upper
-            for target, pairs, sign in zip(out, (value, differences, upper, exact), (1, -1, 1, 1)):
-                target[some, strip] += pairs @ column[:, strip.start :]
-                if strip.stop < groups:
-                    later = transposed(pairs[..., strip.stop - strip.start :])
-                    target[some, strip.stop :] += later @ (sign * column[:, strip])
-    out[3] += component.bend * out[2]
-    return out[..., 0]
+            shape = (4, *rows[some, strip].shape, groups - strip.start)
+            pairs = buffer[: math.prod(shape)].reshape(shape)
+            differences(rows[some, strip], rows[some, strip.start :], pairs[1])
+            out[:, some, strip] += component.terms(pairs) @ column[:, strip.start :]
+            if strip.stop < groups:
+                later = transposed(pairs[..., strip.stop - strip.start :]) @ column[:, strip]
+                later[1] *= -1
+                out[:, some, strip.stop :] += later
+    return component.finish(out[..., 0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,6 +203,6 @@ class _Grid:
 def _spectra(component: Component, spacing: float, size: int) -> Array:
     """(2, 1, frequencies) of f and f'/d. That of f undoes the smoothing by two splines."""
     distances = spacing * np.minimum(np.arange(size), size - np.arange(size))
-    spectra = rfft(np.array(component.terms(distances**2 + component.epsilon)[:2])).real
+    spectra = rfft(component.derivatives(distances)[[0, 2]]).real
     spectra[0] /= ((2 + np.cos(2 * np.pi * np.arange(size // 2 + 1) / size)) / 3) ** 2
     return spectra[:, None]

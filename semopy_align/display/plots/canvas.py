@@ -96,7 +96,7 @@ def literal(**style: Any) -> dict[str, Any]:
 
 
 def caption(ax: Axes, title: str, x: str = "", y: str = "") -> None:
-    ax.set_title(title, **literal(fontsize=11))
+    ax.set_title(title, y=1, **literal(fontsize=11))  # given y, matplotlib measures no label for it
     ax.set_xlabel(x, **literal(fontsize=10))
     ax.set_ylabel(y, **literal(fontsize=10))
 

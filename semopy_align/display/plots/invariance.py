@@ -116,7 +116,7 @@ def plot_invariance(analysis: InvarianceAnalysis, factor: str | None, target: Ta
         frames = ("data", "axes fraction"), "offset points"
         ax.annotate(kind.capitalize(), (middle, 1), (0, 4), *frames, ha="center", size=canvas.SMALL)
     title = "Non-invariance" + (f": {canvas.name(factor)}" if factor is not None else "")
-    ax.set_title(title, pad=20, **canvas.literal(fontsize=11))
+    ax.set_title(title, y=1, pad=20, **canvas.literal(fontsize=11))
     return ax
 
 

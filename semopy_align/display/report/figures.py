@@ -29,6 +29,7 @@ from semopy_align.tables.invariance import invariance_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
 
 _WIDEST_MAP = 45  # parameters
 _MOST_ITEMS = 6
@@ -54,14 +55,43 @@ def figure_of(draw: Callable[[Figure], Axes], caption: str, titled: bool = True)
         ax = draw(figure)
         title = ax.get_title()
         if not titled:
-            ax.set_title("")
-        figure.savefig(image, format="svg", bbox_inches="tight", metadata={"Date": None})
+            ax.title.set_text("")
+        figure.savefig(
+            image, format="svg", bbox_inches=_extent(figure, ax), metadata={"Date": None}
+        )
     notes = [str(warning.message) for warning in given if warning.category is AlignWarning]
     source = f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
     return (
         f'<figure><img alt="{html.escape(title)}" src="{source}">'
         f"<figcaption>{html.escape(' '.join([caption, *notes]))}</figcaption></figure>"
     )
+
+
+def _extent(figure: Figure, ax: Axes) -> Bbox | str:
+    """Place the axes, and measure what the image must hold.
+
+    matplotlib's own layout measures every label five times. Here the margins are only estimated,
+    which decides the size of the axes, and one measurement makes sure that nothing is cut off.
+    """
+    from matplotlib.backends.backend_svg import RendererSVG
+
+    if len(figure.axes) > 1:
+        return "tight"
+    figure.set_layout_engine(None)
+    figure.set_dpi(72)
+    width, height = figure.get_size_inches()
+    renderer = RendererSVG(72 * width, 72 * height, io.StringIO())
+    legend, rows, columns = ax.get_legend(), ax.get_yticklabels(), ax.get_xticklabels()
+    left = canvas.margin(["", *(x.get_text() for x in rows)]) + 0.15 + 0.25 * bool(ax.get_ylabel())
+    right = 0.1 + (legend.get_window_extent(renderer).width / 72 if legend else 0.0)
+    below = 0.5 + canvas.margin(["", *(x.get_text() for x in columns if x.get_rotation())])
+    inside = max(1 - (left + right) / width, 0.3), max(1 - (below + 0.3) / height, 0.3)
+    ax.set_position((left / width, below / height, *inside))
+    # An empty label needs no search for a free place.
+    for axis in (ax.xaxis, ax.yaxis):
+        if not axis.get_label_text():
+            axis.set_label_coords(0.5, 0.5)
+    return figure.get_tightbbox(renderer).padded(0.1)
 
 
 def mean_figure(
