@@ -89,11 +89,11 @@ def _null_space(gram: Array) -> Array:
 
 def _pivots(matrix: Array) -> Array:
     """The earliest rows that span all rows."""
-    found = []
-    while len(rows := np.flatnonzero(np.linalg.norm(matrix, axis=1) > 100 * _ZERO)):
+    found, rows = [], np.arange(len(matrix))
+    while (left := np.vecdot(matrix, matrix) > (100 * _ZERO) ** 2).any():
+        rows, matrix = rows[left], matrix[left]
         found.append(rows[0])
-        direction = matrix[rows[0]] / np.linalg.norm(matrix[rows[0]])
-        matrix = matrix - np.outer(matrix @ direction, direction)
+        matrix -= (matrix @ matrix[0])[:, None] * (matrix[0] / (matrix[0] @ matrix[0]))
     return np.array(found, dtype=int)
 
 

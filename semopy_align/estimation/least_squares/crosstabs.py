@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from semopy_align.estimation.least_squares.margins import OrderedMargin
-from semopy_align.estimation.least_squares.pairs import PairFit, fit_rectangles, maximize
+from semopy_align.estimation.least_squares.pairs import PairFit, fit_rectangles, is_short, maximize
 from semopy_align.estimation.shared.probabilities import FAR, bivariate_cdf, density
 from semopy_align.support.arrays import Array
 
@@ -54,7 +54,7 @@ def fit_tables(tables: Array, thresholds: Array, start: Array) -> PairFit:
     corners = _Corners(tables, edges)
     rho = maximize(corners.derivatives, start)
     scores, by_limits = corners.scores, corners.by_limits(rho)
-    if len(rest := np.flatnonzero(corners.imprecise | (np.abs(rho) > _STRONGEST))):
+    if len(rest := np.flatnonzero(corners.imprecise)):
         ends = np.stack([edges[:, :-1], edges[:, 1:]], axis=1)[..., rest]
         limits = np.array(np.broadcast_arrays(ends[0, :, :, None], ends[1, :, None]))
         limits = limits.reshape(2, 2, -1, len(rest)).swapaxes(2, 3)
@@ -80,19 +80,28 @@ class _Corners:
             side[inner] for side in np.broadcast_arrays(edges[0, :, None], edges[1])
         )
         self._product, self._squares = self._h * self._k, self._h**2 + self._k**2
-        self._independent = self._below[inner]
+        self._independent, self._rho = self._below[inner], np.full(1, np.nan)
         self._height, self._rise = np.zeros((2, *inner.shape))
+        self._latest = np.zeros((3, len(self._inner)))
         self.scores = self._inverse = np.zeros(tables.shape)
         self.imprecise = np.zeros(tables.shape[-1], dtype=bool)
 
-    def derivatives(self, rho: Array) -> tuple[Array, Array]:
-        r = rho[self._pair]
-        rest = 1 - r * r
+    def _move(self, r: Array) -> None:
+        rest, (below, before, rise_before) = 1 - r * r, self._latest
         distance = (self._squares - 2 * r * self._product) / rest
         height = np.exp(-distance / 2) / (2 * np.pi * np.sqrt(rest))
-        self._below.ravel()[self._inner] = bivariate_cdf(self._h, self._k, r, self._independent)
-        self._height.ravel()[self._inner] = height
-        self._rise.ravel()[self._inner] = height * (r + self._product - r * distance) / rest
+        rate, step = (r + self._product - r * distance) / rest, r - self._rho
+        rise = height * rate
+        below += step * ((before + height) / 2 + step * (rise_before - rise) / 12)
+        if len(far := np.flatnonzero(~is_short(step, rate, rest))):
+            below[far] = bivariate_cdf(self._h[far], self._k[far], r[far], self._independent[far])
+        self._rho, self._latest[1], self._latest[2] = r, height, rise
+        for grid, values in zip((self._below, self._height, self._rise), self._latest):
+            grid.ravel()[self._inner] = values
+
+    def derivatives(self, rho: Array) -> tuple[Array, Array]:
+        self._move(rho[self._pair])
+        self.imprecise |= np.abs(rho) > _STRONGEST
         probability = _cells(self._below)
         if (small := self._counted & (probability < _LEAST_PROBABILITY)).any():
             self.imprecise |= small.any(axis=(0, 1, 2))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from semopy_align.data.design import Design
 from semopy_align.data.samples import Dataset, Rows, Sample
@@ -247,10 +248,8 @@ def _reduced(root: Array) -> Array:
     """A root of the same cross-product with no more rows than columns."""
     if len(root) <= root.shape[1]:
         return root
-    try:
-        return np.linalg.cholesky(root.T @ root).T
-    except np.linalg.LinAlgError:
-        return np.asarray(np.linalg.qr(root, mode="r"))
+    triangle, failed = dpotrf((root.T @ root).T, overwrite_a=True)
+    return np.asarray(np.linalg.qr(root, mode="r") if failed else triangle)
 
 
 def _doubts(cov: Array, filled: Array, names: Array) -> dict[str, str]:

@@ -19,6 +19,8 @@ _POINTS = (12, 18, 28)
 _MOST_POINTS = 400
 # The most that a polynomial's two last terms may be, as a share of the function's usual size.
 _NEGLIGIBLE = 1e-5
+# Numbers that stay in the processor's cache.
+_CACHE = 50_000
 
 
 @dataclass(frozen=True)
@@ -40,23 +42,28 @@ class Nodes:
     def totals(self, places: Array, weights: Array, cells: int) -> Array:
         """The table of the rows' weights, some of which are negative after interpolation.
 
-        `places` (n, columns) are each row's cell times the number of columns, plus the column.
+        `places` (columns, n) are each row's cell times the number of columns, plus the column.
         """
-        (n, columns), points = places.shape, self.basis.shape[1]
-        starts = np.arange(n + 1) * columns
-        members = csr_array((np.ones(places.size), places.ravel(), starts), (n, cells * columns))
-        totals = members.T @ (self.basis * weights[:, None])
+        (columns, n), points = places.shape, self.basis.shape[1]
+        if points == 1:
+            totals: Array = np.zeros(cells * columns)
+            for part in chunks(columns, n, _CACHE):
+                some = places[part]
+                totals += np.bincount(some.ravel(), np.tile(weights, len(some)), len(totals))
+        else:
+            entries = np.ones(places.size), places.T.ravel(), np.arange(n + 1) * columns
+            totals = csr_array(entries, (n, cells * columns)).T @ (self.basis * weights[:, None])
         return totals.reshape(cells, columns, points).swapaxes(1, 2)
 
     def at_rows(self, table: Array, places: Array, out: Array) -> None:
-        """Write the table's values into `out` (n, columns)."""
+        """Write the table's values into `out` (columns, n)."""
         points = self.basis.shape[1]
         values = table.swapaxes(1, 2).reshape(-1, points)
         if points == 1:
-            out[:] = values.take(places)
+            values.take(places, out=out, mode="clip")  # the default mode would copy `out`
             return
-        for part in chunks(len(out), out.shape[1] * points, 50_000):  # for the processor's cache
-            np.matvec(values.take(places[part], axis=0), self.basis[part], out=out[part])
+        for part in chunks(len(self.basis), len(out) * points, _CACHE):
+            out[:, part] = np.matvec(values.take(places.T[part], axis=0), self.basis[part]).T
 
     def suffice(self, table: Array, totals: Array) -> bool:
         """Whether the table is interpolated precisely in all cells that have rows."""

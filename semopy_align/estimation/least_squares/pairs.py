@@ -49,6 +49,14 @@ def maximize(derivatives: Callable[[Array], tuple[Array, Array]], start: Array) 
     return rho
 
 
+def is_short(step: Array, rate: Array, rest: Array) -> Array:
+    """The density is a corner's derivative, so Newton's last, short steps need no new integral.
+
+    `rate` is the derivative of the density's logarithm, and `rest` is 1 - rho^2.
+    """
+    return np.abs(step) * (np.abs(rate) + 3 / rest) < _SHORT
+
+
 class _Rectangles:
     """The probabilities of (pairs, cases) rectangles, as signed sums over their finite corners."""
 
@@ -85,9 +93,8 @@ class _Rectangles:
         height = np.exp(-distance / 2) / (2 * np.pi * np.sqrt(rest))
         rate = (r + self._product - r * distance) / rest
         rise, step = height * rate, (rho - self._rho)[self._pair] * self._mirror
-        # The density is a corner's derivative, so Newton's last, short steps need no new integral.
         self._corners += step * ((self._height + height) / 2 + step * (self._rise - rise) / 12)
-        far = np.flatnonzero(~(np.abs(step) * (np.abs(rate) + 3 / rest) < _SHORT))
+        far = np.flatnonzero(~is_short(step, rate, rest))
         self._corners[far] = bivariate_cdf(self._h[far], self._k[far], r[far])
         self._height, self._rise = height, rise
         self._rho, self._probability = rho, np.maximum(self._total(self._corners), TINY)

@@ -49,7 +49,7 @@ def tabled_steps(rows: Rows, cells: Array) -> Steps | None:
     """None if the covariates need too many nodes, or a regression on them does not converge."""
     codes, size = _codes(rows)
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
-        for nodes in ever_finer(rows.x[:, :-1], _CELLS_PER_ROW * len(codes) / (size - 1) ** 2):
+        for nodes in ever_finer(rows.x[:, :-1], _CELLS_PER_ROW * len(rows.y) / (size - 1) ** 2):
             if steps := _steps(codes, size, rows.weights, nodes, cells):
                 return steps
     return None
@@ -57,10 +57,10 @@ def tabled_steps(rows: Rows, cells: Array) -> Steps | None:
 
 def _steps(codes: Array, size: int, weights: Array, nodes: Nodes, cells: Array) -> Steps | None:
     """None if the nodes are too few to be precise."""
-    (patterns, points, covariates), items, (i, j) = nodes.x.shape, codes.shape[1], cells.T
+    (patterns, points, covariates), items, (i, j) = nodes.x.shape, len(codes), cells.T
     x, count = nodes.x.reshape(patterns * points, covariates), len(cells)
-    single = codes * patterns + nodes.pattern[:, None]
-    totals = nodes.totals(single * items + np.arange(items), weights, size * patterns)
+    single = codes * patterns + nodes.pattern
+    totals = nodes.totals(single * items + np.arange(items)[:, None], weights, size * patterns)
     totals = totals.reshape(size, len(x), items)
     margins = _regressions(totals, x) if covariates else _proportions(totals)
     # The thresholds of all items, and then their slopes.
@@ -71,9 +71,9 @@ def _steps(codes: Array, size: int, weights: Array, nodes: Nodes, cells: Array) 
     if not nodes.suffice(marginal, totals[..., item].reshape(marginal.shape)):
         return None
 
-    places = (codes * (size * patterns * count)).take(i, axis=1)
-    places += (single * count).take(j, axis=1)
-    places += np.arange(count)
+    places = (codes * (size * patterns * count))[i]
+    places += (single * count)[j]
+    places += np.arange(count)[:, None]
     tables = nodes.totals(places, weights, size * size * patterns)
     tables = np.ascontiguousarray(tables).reshape(size, size, len(x), count)
     fit, paired = _correlations(margins, totals, tables, x, cells)
@@ -81,14 +81,14 @@ def _steps(codes: Array, size: int, weights: Array, nodes: Nodes, cells: Array) 
     if not nodes.suffice(paired.reshape(shape), tables.reshape(shape)):
         return None
 
-    influence = np.empty((len(codes), len(item) + count))
-    of_items = (single * len(item)).take(item, axis=1) + np.arange(len(item))
-    nodes.at_rows(marginal, of_items, influence[:, : len(item)])
-    nodes.at_rows(paired.reshape(shape), places, influence[:, len(item) :])
+    influence = np.empty((len(item) + count, len(weights)))
+    of_items = (single * len(item))[item] + np.arange(len(item))[:, None]
+    nodes.at_rows(marginal, of_items, influence[: len(item)])
+    nodes.at_rows(paired.reshape(shape), places, influence[len(item) :])
     information = (tables[:-1, :-1] * fit.scores**2).sum(axis=(0, 1, 2))
-    pairs.scale_influence(influence[:, len(item) :].T, information)
+    pairs.scale_influence(influence[len(item) :], information)
     values = np.append(margins.values[row, item], fit.rho)
-    return Steps(values, influence.T, np.asarray(fit.filled), item[row < size - 2])
+    return Steps(values, influence, np.asarray(fit.filled), item[row < size - 2])
 
 
 def _correlations(
@@ -118,14 +118,14 @@ def _correlations(
 
 
 def _codes(rows: Rows) -> tuple[Array, int]:
-    """Codes (n, items) that count the chosen categories, and how many codes there are.
+    """Codes (items, n) that count the chosen categories, and how many codes there are.
 
     The last code stands for a missing answer.
     """
     size, items = int(np.nanmax(rows.y)) + 2, rows.y.shape[1]
-    answers = np.fmin(rows.y, size - 1).astype(np.intp, order="C")
-    answers += size * np.arange(items)
-    totals = np.bincount(answers.ravel(), np.repeat(rows.weights, items), items * size)
+    answers = np.fmin(rows.y.T, size - 1).astype(np.intp, order="C")
+    answers += size * np.arange(items)[:, None]
+    totals = np.bincount(answers.ravel(), np.tile(rows.weights, items), items * size)
     ranks = np.maximum(np.cumsum(totals.reshape(items, size) > 0, axis=1) - 1, 0)
     ranks[:, -1] = size - 1
     return ranks.take(answers), size

@@ -199,15 +199,15 @@ def _scales(table: ParameterTable, standard: Array, sd: Array, levels: list[Arra
 
 
 def _add_thresholds(table: ParameterTable, dataset: Dataset, scale: Array, values: Array) -> None:
-    layout = table.layout
+    layout, columns = table.layout, table.asked.cumsum(axis=1) - 1
     for item in np.flatnonzero(layout.ordered):
         k = np.flatnonzero(layout.is_threshold_of(item))
         counts = np.zeros((len(values), len(k) + 1))
-        for g in np.flatnonzero(table.asked[:, item]):
+        for g in np.flatnonzero(table.asked[:, item]).tolist():
             rows = dataset.samples[g].require_rows()
-            codes = rows.y[:, table.asked[g, :item].sum()]
-            seen = ~np.isnan(codes)
-            counts[g] = np.bincount(codes[seen].astype(int), rows.weights[seen], len(k) + 1)
+            # A missing answer gets the code after the last.
+            codes = np.fmin(rows.y[:, columns[g, item]], len(k) + 1).astype(int)
+            counts[g] = np.bincount(codes, rows.weights, len(k) + 2)[:-1]
         unit = scale[:, item, None]
         # Averages of the groups' own values could be out of order, if some lack a category.
         if (table.ties[:, k] != UNTIED).any():
