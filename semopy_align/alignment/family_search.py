@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import cut_tree, ward
 from scipy.special import expit, logit, logsumexp
+lazy from scipy.cluster.hierarchy import cut_tree, ward
 
 from semopy_align.alignment.mixture import Linear
 from semopy_align.support.arrays import Array, diagonal, ratio, transposed

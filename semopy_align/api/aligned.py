@@ -20,10 +20,6 @@ from semopy_align.api.nested import TwoStepFit, two_step_fit
 from semopy_align.api.parts import part, result_of
 from semopy_align.api.regression import WithComparableMeans
 from semopy_align.api.results import Fit
-from semopy_align.display.plots import invariance as invariance_plots
-from semopy_align.display.plots import items as item_plots
-from semopy_align.display.plots import means as mean_plots
-from semopy_align.display.plots.sensitivity import plot_sensitivity
 from semopy_align.invariance.analysis import InvarianceAnalysis, overall_r_squared
 from semopy_align.support import features
 from semopy_align.support.declaration import method_of
@@ -32,6 +28,10 @@ from semopy_align.tables import invariance as tables
 from semopy_align.tables.adaptive import difference_table, spread_table
 from semopy_align.tables.effects import effect_size_table, sensitivity_table
 from semopy_align.tables.means import ranking_table
+lazy from semopy_align.display.plots import invariance as invariance_plots
+lazy from semopy_align.display.plots import items as item_plots
+lazy from semopy_align.display.plots import means as mean_plots
+lazy from semopy_align.display.plots.sensitivity import plot_sensitivity
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

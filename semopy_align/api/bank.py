@@ -10,14 +10,14 @@ from semopy_align.analyses import bank
 from semopy_align.api.parts import part, result_of
 from semopy_align.api.results import Result
 from semopy_align.api.scores import Scoring
-from semopy_align.data.bank import read_items
-from semopy_align.display.export import export
-from semopy_align.display.report.scores import bank_report
 from semopy_align.display.sections import settings_section
 from semopy_align.display.text import Section
 from semopy_align.errors import OptionError
 from semopy_align.support.declaration import whole_number
-from semopy_align.tables.scores import bank_table
+lazy from semopy_align.data.bank import read_items
+lazy from semopy_align.display.export import export
+lazy from semopy_align.display.report.scores import bank_report
+lazy from semopy_align.tables.scores import bank_table
 
 
 @part(lambda solution: isinstance(solution, bank.Bank))

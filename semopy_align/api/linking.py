@@ -3,7 +3,6 @@
 import pandas as pd
 
 from semopy_align.analyses import extended
-from semopy_align.analyses.linking.add import add_groups
 from semopy_align.analyses.solution import run
 from semopy_align.api.aligned import AlignedFit
 from semopy_align.api.parts import part, result_of
@@ -12,6 +11,7 @@ from semopy_align.support.declaration import method_of
 from semopy_align.support.linking import AddGroupsCall
 from semopy_align.tables.invariance import invariance_table
 from semopy_align.tables.means import bank_means
+lazy from semopy_align.analyses.linking.add import add_groups
 
 
 @part(lambda solution: solution.analysis or extended.bank_of(solution))

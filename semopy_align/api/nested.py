@@ -14,9 +14,6 @@ from semopy_align.analyses.structural import Structural, structural
 from semopy_align.analyses.two_step import TwoStep, two_step
 from semopy_align.api.parts import part, result_of
 from semopy_align.api.results import Fit
-from semopy_align.display.export import export
-from semopy_align.display.nested import factor_ratio_sections, ladder_sections
-from semopy_align.display.report.plain import factor_ratio_report, ladder_report
 from semopy_align.display.text import Printable, Section
 from semopy_align.errors import OptionError
 from semopy_align.support import features
@@ -24,9 +21,12 @@ from semopy_align.support.calls import FactorRatioCall, InvarianceCall
 from semopy_align.support.declaration import function_of
 from semopy_align.support.progress import shows_progress
 from semopy_align.tables.collection import factor_ratio_tables, ladder_tables
-from semopy_align.tables.ladder_conclusion import ladder_conclusion
 from semopy_align.tables.means import ranking_table
 from semopy_align.tables.nested import comparison_table, overall_tests, ratio_tests
+lazy from semopy_align.display.export import export
+lazy from semopy_align.display.nested import factor_ratio_sections, ladder_sections
+lazy from semopy_align.display.report.plain import factor_ratio_report, ladder_report
+lazy from semopy_align.tables.ladder_conclusion import ladder_conclusion
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from semopy_align.analyses.regression.means import MeanRegression, regress_means
 from semopy_align.analyses.solution import run
 from semopy_align.api.parts import part
 from semopy_align.api.results import Result
-from semopy_align.display.export import export
-from semopy_align.display.plots.regression import plot_regression
 from semopy_align.display.regression import regression_sections
-from semopy_align.display.report.regression import regression_report
 from semopy_align.display.text import Printable, Section
 from semopy_align.tables import regression as tables
-from semopy_align.tables.collection import regression_tables
+lazy from semopy_align.analyses.regression.means import MeanRegression, regress_means
+lazy from semopy_align.display.export import export
+lazy from semopy_align.display.plots.regression import plot_regression
+lazy from semopy_align.display.report.regression import regression_report
+lazy from semopy_align.tables.collection import regression_tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

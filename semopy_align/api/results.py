@@ -9,17 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from semopy_align.analyses.from_fit import of_solution
-from semopy_align.analyses.reliability import reliability
 from semopy_align.analyses.rows import with_data
 from semopy_align.analyses.solution import Solution, run
 from semopy_align.api.diagnostics import Diagnostics, diagnostics_of
-from semopy_align.api.monte_carlo import MonteCarlo
 from semopy_align.api.parts import part, result_of
 from semopy_align.api.scores import Scoring
-from semopy_align.display.export import export
-from semopy_align.display.report.page import write_report
-from semopy_align.display.saved_fit import save_solution
 from semopy_align.display.saving import destination
 from semopy_align.display.summary import summary_sections
 from semopy_align.display.text import Printable, Section
@@ -30,12 +24,18 @@ from semopy_align.support.declaration import flag
 from semopy_align.support.options import ReplicationOptions
 from semopy_align.tables import estimates as tables
 from semopy_align.tables.collection import tables_of
-from semopy_align.tables.covariance import vcov_table
-from semopy_align.tables.irt import irt_table
-from semopy_align.tables.measurement import r_squared_table, reliability_table, residual_table
-from semopy_align.tables.modification import modification_table
-from semopy_align.tables.semopy import semopy_model, semopy_table
 from semopy_align.tables.verdict import check_table, group_fit_table
+lazy from semopy_align.analyses.from_fit import of_solution
+lazy from semopy_align.analyses.reliability import reliability
+lazy from semopy_align.api.monte_carlo import MonteCarlo
+lazy from semopy_align.display.export import export
+lazy from semopy_align.display.report.page import write_report
+lazy from semopy_align.display.saved_fit import save_solution
+lazy from semopy_align.tables.covariance import vcov_table
+lazy from semopy_align.tables.irt import irt_table
+lazy from semopy_align.tables.measurement import r_squared_table, reliability_table, residual_table
+lazy from semopy_align.tables.modification import modification_table
+lazy from semopy_align.tables.semopy import semopy_model, semopy_table
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import FittedModel

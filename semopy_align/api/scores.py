@@ -12,19 +12,19 @@ import pandas as pd
 from semopy_align.analyses.scales import has_scale, scale_of
 from semopy_align.analyses.solution import Solution
 from semopy_align.api.parts import part
-from semopy_align.display.plots.information import plot_information
 from semopy_align.errors import OptionError, collected_warnings
-from semopy_align.scoring.plausible import plausible_values
-from semopy_align.scoring.rows import recoded_scale
 from semopy_align.scoring.scale import Scale
-from semopy_align.scoring.scores import factor_scores
 from semopy_align.support import features as f
 from semopy_align.support.arrays import Array
 from semopy_align.support.declaration import as_names, choice, flag, whole_number
 from semopy_align.support.options import ScoreMethod
 from semopy_align.support.parallel import one_blas_thread
 from semopy_align.support.progress import Watched
-from semopy_align.tables.scores import crosswalk_table, information_table
+lazy from semopy_align.display.plots.information import plot_information
+lazy from semopy_align.scoring.plausible import plausible_values
+lazy from semopy_align.scoring.rows import recoded_scale
+lazy from semopy_align.scoring.scores import factor_scores
+lazy from semopy_align.tables.scores import crosswalk_table, information_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

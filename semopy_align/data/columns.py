@@ -10,7 +10,6 @@ import pandas as pd
 
 from semopy_align.data import value_labels
 from semopy_align.data.answers import number_in
-from semopy_align.data.files.reader import read_selected
 from semopy_align.data.files.selection import ALL, Selection
 from semopy_align.data.letter_case import spelling
 from semopy_align.errors import DataError, OptionError, listing, suggestion
@@ -19,6 +18,7 @@ from semopy_align.support.labels import Combination, parts
 from semopy_align.support.limits import MAX_CATEGORIES, MAX_GROUPS
 from semopy_align.support.missing import for_all_columns
 from semopy_align.support.options import MissingValues
+lazy from semopy_align.data.files.reader import read_selected
 
 # Where mice, SPSS and Stata number stacked imputed data sets, with 0 for the incomplete data.
 IMPUTATION_COLUMNS = (".imp", "Imputation_", "_mi_m", "_mj")

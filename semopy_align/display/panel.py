@@ -9,7 +9,7 @@ from semopy_align.errors import listing
 from semopy_align.estimation.estimation import Panel
 from semopy_align.support.arrays import Array
 from semopy_align.support.labels import parts
-from semopy_align.tables.collection import tables_of
+lazy from semopy_align.tables.collection import tables_of
 
 _MOST_ROWS = 40
 _SHOWN = {

@@ -7,13 +7,13 @@ from semopy_align.data.samples import Dataset
 from semopy_align.data.sets import prepare_panel_sets, prepare_sets
 from semopy_align.errors import note
 from semopy_align.estimation.bayes.options import Sampling
-from semopy_align.estimation.bayes.posterior import Sampler
 from semopy_align.estimation.estimators import resolve
 from semopy_align.estimation.fitter import Fitter
 from semopy_align.estimation.optimizer import Optimizer
 from semopy_align.estimation.panel import PanelFitter
 from semopy_align.support.options import ErrorOptions, EstimationOptions
 from semopy_align.syntax.spec import ModelSpec
+lazy from semopy_align.estimation.bayes.posterior import Sampler
 
 
 def fitter_for(

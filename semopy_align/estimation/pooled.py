@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from semopy_align.estimation.inference.differences import Difference, difference
-from semopy_align.estimation.marginal.limited import pooled_c2
 from semopy_align.estimation.shared.checks import with_derived
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.measures import fit_indices
 from semopy_align.parameters.estimates import Estimates
 from semopy_align.parameters.pooling import d2, rubin
 from semopy_align.support.sets import in_sets, over_sets
+lazy from semopy_align.estimation.marginal.limited import pooled_c2
 
 
 def estimates(each: Sequence[Estimates], complete_df: float | None) -> Estimates:

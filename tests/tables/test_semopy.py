@@ -113,3 +113,23 @@ print(logging.root.handlers, logging.root.level)
     )
     assert done.stdout.strip() == "[] 30"
     assert "not PD" in done.stderr
+
+
+def test_a_fit_loads_none_of_semopys_heavy_libraries_and_its_tools_still_work():
+    script = """
+import sys
+import semopy_align as sa
+data = sa.simulate("f =~ 1*y1 + 1*y2 + 1*y3 + 1*y4; f ~ c(0, 1)*1", 200, seed=0)
+sa.ASEM("f =~ y1 + y2 + y3 + y4").fit(data, group="group")
+print({"sklearn", "statsmodels", "sympy", "scipy.stats"} & set(sys.modules))
+print(sys.get_lazy_imports(), sys.get_lazy_imports_filter())
+import semopy
+model = semopy.Model("f =~ y1 + y2 + y3 + y4")
+model.fit(data)
+constraint = semopy.constraints.parse_constraint("a * b = 2", ["a", "b"])
+print(float(constraint["fun"]([2.0, 3.0])), int(semopy.calc_stats(model)["DoF"].iloc[0]))
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout.splitlines() == ["set()", "normal None", "4.0 2"]

@@ -15,7 +15,6 @@ from semopy_align.analyses.regression.nesting import are_numbers, nesting
 from semopy_align.analyses.regression.reml import Regression
 from semopy_align.analyses.second_order import second_order, second_order_factors
 from semopy_align.analyses.solution import Solution, WithWarnings
-from semopy_align.data.files.reader import read_data
 from semopy_align.data.group_tables import GroupNames, rows_of_units
 from semopy_align.data.sentinels import suspect_codes, usual_codes_among
 from semopy_align.errors import DataError, OptionError, in_groups, listing, note, suggestion
@@ -24,6 +23,7 @@ from semopy_align.parameters.derived import factor_means
 from semopy_align.support import features
 from semopy_align.support.arrays import Array
 from semopy_align.support.formulas import Basis, Formula
+lazy from semopy_align.data.files.reader import read_data
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,13 +7,13 @@ from typing import Literal
 import numpy as np
 
 from semopy_align.errors import note
-from semopy_align.estimation.inference.restrictions import traces
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.objective import group_model
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.pooling import f_pvalue
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.support.arrays import Array
+lazy from semopy_align.estimation.inference.restrictions import traces
 
 Method = Literal["plain", "residual", "Satorra-Bentler", "scaled and shifted"]
 

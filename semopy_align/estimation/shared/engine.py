@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
@@ -36,7 +37,33 @@ def _root_logger_kept() -> Iterator[None]:
         root.removeHandler(handler)
 
 
-with warnings.catch_warnings(), _root_logger_kept():
+# They take two thirds of the time of semopy's import, and a fit needs none of them.
+_DEFERRED = ("scipy.stats", "sklearn", "statsmodels", "sympy")
+
+
+@contextmanager
+def _heavy_imports_deferred() -> Iterator[None]:
+    """semopy's imports of these libraries become lazy: each happens when semopy first uses it.
+
+    No other import is put off meanwhile. A program that sets its own rules for this keeps them.
+    """
+    if sys.get_lazy_imports() != "normal" or sys.get_lazy_imports_filter():
+        yield
+        return
+
+    def is_deferred(importer: str | None, imported: str, names: object) -> bool:
+        return (importer or "").startswith("semopy.") and imported.startswith(_DEFERRED)
+
+    sys.set_lazy_imports_filter(is_deferred)
+    sys.set_lazy_imports("all")
+    try:
+        yield
+    finally:
+        sys.set_lazy_imports("normal")
+        sys.set_lazy_imports_filter(None)
+
+
+with warnings.catch_warnings(), _root_logger_kept(), _heavy_imports_deferred():
     warnings.simplefilter("ignore", DeprecationWarning)  # it imports scipy.stats.mvn
     import semopy
     from semopy.solver import SolverResult

@@ -54,7 +54,7 @@ def find_gaps(missing: Array, weights: Array, group: Array | None = None) -> lis
 
 def complete_residuals(residuals: Array, precision: Array, gaps: list[Gaps]) -> list[Array]:
     """Fill missing values in place with their expectations. Returns roots of their covariances."""
-    roots, precision = [], precision.reshape(-1, *precision.shape[-2:])
+    roots, precision = [], precision if precision.ndim == 3 else precision[None]
     for part in gaps:
         block = precision[part.group[:, None, None], part.items[:, :, None], part.items[:, None]]
         if block.shape[1] == 1:

@@ -121,7 +121,7 @@ def _by_em(groups: Mapping[int, NormalData]) -> dict[int, tuple[Array, Array]]:
     cov, slopes = map(np.array, zip(*map(_unrelated, groups.values())))
     active, data = np.array(list(groups)), StackedData(list(groups.values()))
     last, last_gain = np.full((2, len(active)), np.inf)
-    found = {}
+    found: dict[int, tuple[Array, Array]] = {}
     for _ in range(_MAX_EM_STEPS):
         try:
             points = NormalStack(data, cov, slopes)
