@@ -50,10 +50,10 @@ def long_panel():
     return fit(f"f =~ {items(10)}", data, group=None, wave="group", id="id")
 
 
-def four_integrals():
-    data = noise(20, 200, 12)
+def nine_integrals():
+    data = noise(20, 200, 27)
     data = (data > 0).astype(int).assign(group=data["group"])
-    text = "\n".join(f"f{i} =~ {items(3, 3 * i)}" for i in range(4))
+    text = "\n".join(f"f{i} =~ {items(3, 3 * i)}" for i in range(9))
     return fit(text, data, ordered=True, estimator="MLR")
 
 
@@ -98,7 +98,7 @@ CASES = {
     "observed variables": ("limit is 200", partial(one_factor, 2, 300, 201)),
     "items of a panel": ("limit is 200", long_panel),
     "factors": ("limit is 50", partial(factors, 51, 2, 5)),
-    "factors under marginal ML": ("at most 3 factors", four_integrals),
+    "factors under marginal ML": ("at most 8 factors", nine_integrals),
     "categories": ("at most 20 categories", partial(one_factor, 2, 5000, 3, ordered=True)),
     "parameters of all groups": ("too large", partial(factors, 50, 100, 10)),
     "MGFR": ("too many to rotate", joint_rotation),

@@ -64,7 +64,7 @@ class Curves:
         cuts = np.array([-FAR, *self.thresholds[j], FAR]) - model.slopes[item, 0]
         limits = np.array([cuts[:-1], cuts[1:]])[:, :, None, None]
         responses = self.shifts(model.loadings[item], z)
-        return Intervals(model.link, (limits - responses) / model.units[j])
+        return model.link.intervals((limits - responses) / model.units[j])
 
 
 def round_grid(low: float, high: float, step: float) -> Array:

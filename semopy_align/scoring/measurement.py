@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from semopy_align.estimation.marginal.items import OrderedItems
-from semopy_align.estimation.marginal.links import LINKS, Intervals, Link
+from semopy_align.estimation.marginal.links import LINKS, Link
 from semopy_align.estimation.marginal.modes import CACHED, posterior_modes
 from semopy_align.parameters.layout import Layout
 from semopy_align.scoring.normal import Normal, precision_weighted
@@ -135,7 +135,7 @@ class Evidence:
     def log_probability(self, z: Array) -> Array:
         """(n,) of the ordered answers."""
         link, responses = self.measurement.link, self.measurement.steepness
-        each = (Intervals(link, self._limits(x) - responses @ z[:, x]) for x in self._parts)
+        each = (link.intervals(self._limits(x) - responses @ z[:, x]) for x in self._parts)
         return np.concatenate([np.log(terms.probability).sum(axis=0) for terms in each])
 
     def modes(self, prior_means: Array, prior_precision: Array) -> tuple[Array, Array]:

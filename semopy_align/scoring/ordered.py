@@ -3,10 +3,11 @@
 import numpy as np
 
 from semopy_align.estimation.marginal.answers import Answers
+from semopy_align.estimation.marginal.integration import posterior_moments
 from semopy_align.estimation.marginal.items import OrderedItems
-from semopy_align.estimation.marginal.lattice import posterior_moments
 from semopy_align.estimation.marginal.links import LINKS
 from semopy_align.estimation.marginal.modes import CACHED, SlopeTable, posterior_modes
+from semopy_align.estimation.marginal.tiers import find_tiers
 from semopy_align.parameters.layout import COVARIANCE
 from semopy_align.scoring.measurement import Evidence, Measurement
 from semopy_align.scoring.normal import Normal
@@ -31,7 +32,8 @@ def ordered_scores(scale: Scale, g: int, y: Array, x: Array) -> tuple[Array, Arr
     scores, variances = np.empty((2, len(y), len(layout.latent)))
     for rows, given, regressors in ordered.patterns(y, x):
         normal = whole.given(given)
-        unknown = np.setdiff1d(ordered.predictors, given)
+        tiers = find_tiers(ordered, values != 0, given)
+        unknown = tiers.variables
         loadings, rest = normal.split(unknown)
         # With z centred at the prior's means, rows that differ in covariates can share a lattice.
         centres = np.linalg.lstsq(loadings[unknown], normal.slopes[unknown])[0]
@@ -44,7 +46,7 @@ def ordered_scores(scale: Scale, g: int, y: Array, x: Array) -> tuple[Array, Arr
         if not len(cells):
             shifts, spread = np.zeros((2, len(layout.latent), 1))
         elif scale.options.traits.has_link:
-            shifts, spread = posterior_moments(answers, loadings[latent])
+            shifts, spread = posterior_moments(answers, tiers.primary, loadings[latent])
         else:
             residual = values[layout.variance_of[ordered.items]]
             shifts, spread = _modes(answers, residual, loadings[latent])

@@ -20,7 +20,8 @@ MAX_VCOV_ROWS = 10_000
 MAX_TESTED_MARGINS = 4_000
 # A lattice grows as nodes ** factors.
 MAX_LATTICE_FACTORS = 3
-MAX_INTEGRATED_FACTORS = 3
+# Factors that are integrated together. The specific factors of a bi-factor model count as one.
+MAX_INTEGRATED_FACTORS = 8
 # In all draws, resamples or replications, of which a result holds about three copies.
 MAX_KEPT_NUMBERS = 250_000_000
 MAX_SIMULATED_ROWS = 50_000_000

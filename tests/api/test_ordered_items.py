@@ -224,11 +224,6 @@ def test_sparse_tables_are_warned_of_by_name():
     [
         ("f =~ y1 + y2 + z1", {}, r"'z1' has \d+ distinct values.*at most 20 categories"),
         (FOUR + "; y1 ~~ y2", {"estimator": "MLR"}, "residual covariances.*WLSMV.*y1 ~~ y2"),
-        (
-            "f =~ y1 + y2 + y3; h =~ y4 + y5 + y6; k =~ b1 + b2 + b3; m =~ b4 + b5 + b6",
-            {"estimator": "ML"},
-            r"at most 3 factors.*needs 4 \(f, h, k, m\).*WLSMV",
-        ),
         ("f =~ y1 + y2", {"estimator": "ML"}, "not identified.*f =~ y1, f =~ y2"),
         ("f =~ y1 + y2", {}, "not identified.*f =~ y1, f =~ y2"),
         (FOUR, {"missing": "fiml"}, "FIML needs estimator='MLR'"),

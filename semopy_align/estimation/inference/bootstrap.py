@@ -100,6 +100,7 @@ class Refit:
     table: ParameterTable
     start: Array
     weights: list[Array] | None
+    level: int | None
 
     @classmethod
     def of(cls, optimum: Optimum) -> Refit:
@@ -109,12 +110,19 @@ class Refit:
         rows = estimator.dataset.samples[0].require_rows()
         if isinstance(estimator, LeastSquares) and (rows.cluster is not None or rows.replicates):
             weights = estimator.weights
-        return cls(estimator.dataset, estimator.options, optimum.table, optimum.values, weights)
+        return cls(
+            estimator.dataset,
+            estimator.options,
+            optimum.table,
+            optimum.values,
+            weights,
+            estimator.level,
+        )
 
     def values(self, dataset: Dataset) -> Array:
         with captured():
             if self.weights is None:
-                estimator = make_estimator(dataset, self.options)
+                estimator = make_estimator(dataset, self.options).at_level(self.level)
             else:
                 estimator = LeastSquares(dataset, self.options, self.weights)
         return fit_table(estimator, self.table, self.start).values

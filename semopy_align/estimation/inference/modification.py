@@ -16,11 +16,9 @@ from semopy_align.parameters.build import with_parameters
 from semopy_align.parameters.layout import COVARIANCE, PATH, Layout
 from semopy_align.parameters.table import UNTIED, ParameterTable
 from semopy_align.support.arrays import Array
-from semopy_align.support.limits import MAX_INTEGRATED_FACTORS
+from semopy_align.support.limits import MAX_LATTICE_FACTORS
 from semopy_align.syntax.parser import Key, identity
 
-# The share of its information that a parameter must keep beside the free ones, to be identified.
-_IDENTIFIED, _IDENTIFIED_BY_QUADRATURE = 1e-7, 1e-5
 _AT_ONCE = 300
 
 
@@ -88,8 +86,8 @@ def modification_indices(optimum: Optimum, values: Array) -> Indices:
         # The last term is 0 but for the inverse's rounding error, which it cancels.
         left = size - np.sum(cross * following, axis=0)
         left -= np.sum(by_untied * (cross - information[old[:, None], old] @ by_untied), axis=0)
-        least = _IDENTIFIED_BY_QUADRATURE if objective.noise else _IDENTIFIED
-        left = np.where(left > least * size, left, np.nan)
+        # To be identified, a parameter must keep some information beside the free ones.
+        left = np.where(left > objective.blur * size, left, np.nan)
         # What the solver left of the group's own gradient is not part of the score.
         score = gradient[new] - gradient[old] @ by_untied
         plain[g, cells] = score**2 / left
@@ -192,7 +190,7 @@ def _can_fit(table: ParameterTable, estimator: Estimator) -> Array:
     ordered = layout.is_ordered(layout.row)
     able[:, (layout.kind == COVARIANCE) & (ordered | layout.is_ordered(layout.col))] = False
     paths = (layout.kind == PATH) & ordered & (layout.col < layout.modelled)
-    if len(np.unique(layout.col[paths])) > MAX_INTEGRATED_FACTORS:
+    if len(np.unique(layout.col[paths])) > MAX_LATTICE_FACTORS:
         for group_able, used in zip(able, table.free | (table.value != 0)):
             group_able[paths & ~np.isin(layout.col, layout.col[paths & used])] = False
     return able

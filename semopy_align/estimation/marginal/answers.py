@@ -1,6 +1,7 @@
 """What every rule of integration is given, and the derivatives that it returns."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
@@ -36,6 +37,15 @@ class Answers:
     regressors: Array
     centres: Array
 
+    @property
+    def steepness(self) -> float:
+        """The highest standard deviation of an item's linear predictor, as under the probit."""
+        return float(np.sqrt(self.link.sharpness * np.square(self.loadings).sum(axis=1).max()))
+
+    def limits(self, rows: slice) -> Array:
+        """(2, items, rows) between which the centred responses lie."""
+        return np.asarray(self.cell_limits[:, self.cells[:, rows]] - self.offsets(rows))
+
     def offsets(self, rows: Array | slice) -> Array:
         """(items, rows) the means of the responses."""
         through_factors = self.loadings @ self.centres[:, rows]
@@ -55,3 +65,21 @@ class Derivatives:
 
     scores: Array
     hessian: Array
+
+
+class Integral(Protocol):
+    """The likelihood of some answers.
+
+    Attributes:
+        coarse: The limit on the nodes has made the rule too coarse to be trusted.
+    """
+
+    answers: Answers
+    coarse: bool
+
+    @property
+    def logl(self) -> Array:
+        """(n,) each row's log-likelihood."""
+
+    def derivatives(self, weights: Array, wanted: Array) -> Derivatives:
+        """The Hessian is needed for the thresholds and the `wanted` (items, coefficients) only."""

@@ -6,20 +6,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from semopy_align.estimation.marginal.answers import Derivatives
+from semopy_align.estimation.marginal.answers import Derivatives, Integral
 from semopy_align.estimation.marginal.items import OrderedItems, Prior
-from semopy_align.estimation.shared.implied import Implied
+from semopy_align.estimation.shared.implied import Directions, Implied
 from semopy_align.support.arrays import Array, transposed
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
 
+_ROUNDING = 1e-12
+
 
 class Chain:
     """The coefficients are A T: the paths to the ordered items, times T = [root, means].
 
-    Any root of the predictors' covariance gives the same likelihood. If the covariance moves to
-    L (I + X) L', we take L (I + X / 2 - X^2 / 8), whose derivatives are plain.
+    If the predictors' covariance moves to L (I + X) L', its Cholesky factor moves to
+    L (I + lower(X - Y Y')), up to second order. Here Y is lower(X), the triangle with half the
+    diagonal. Unlike other roots, this one keeps specific factors apart.
     """
 
     def __init__(self, model: GroupModel, ordered: OrderedItems, implied: Implied) -> None:
@@ -30,71 +33,81 @@ class Chain:
         self._outer = np.flatnonzero(cells.is_path & to_ordered)
         self._inner = np.flatnonzero((cells.is_path | cells.is_covariance) & ~to_ordered)
         self._item = np.searchsorted(ordered.items, cells.row[self._outer])
-        self._source = cells.col[self._outer]
 
         # The variables other than ordered items, and how each inner parameter moves them.
         self._others = np.flatnonzero(~layout.is_ordered(np.arange(layout.constant + 1)))
+        self._source = np.searchsorted(self._others, cells.col[self._outer])
         self._implied = implied.of(self._others)
-        d = self._implied.directions[self._inner]
-        half = d.u.T[:, :, None] * d.v.T[:, None]
-        self._by_cov = half + transposed(half)
-        self._by_slopes = d.u.T[:, :, None] * d.w.T[:, None]
-
-    def _root(self, prior: Prior) -> Array:
-        root = np.zeros((len(self._others), len(prior.unknown)))
-        root[np.searchsorted(self._others, prior.unknown)] = prior.root
-        return root
-
-    def _moves(self, prior: Prior) -> tuple[Array, Array]:
-        """How each inner parameter moves the means before conditioning, and how it moves T."""
-        others, moved = self._others, self._by_cov
-        whitening, rest = prior.whitening[:, others], prior.rest[np.ix_(others, others)]
-        shifts = moved @ prior.pulls[others]
-        shifts[:, :, : self._by_slopes.shape[2]] += self._by_slopes
-        by_root = self._root(prior) @ whitening @ moved @ whitening.T / 2
-        return shifts, np.concatenate([by_root, rest @ shifts], axis=2)
+        self._directions = self._implied.directions[self._inner]
 
     def jacobian(self, prior: Prior) -> Array:
         """(thresholds and coefficients, parameters)"""
-        others, slopes = self._others, self._moves(prior)[1]
-        item_parameters = np.hstack([self._root(prior), prior.means[others]])
-        by_parameters = np.zeros((self._thresholds.shape[1], len(self._items), slopes.shape[2]))
-        by_parameters[self._inner] = prior.paths[np.ix_(self._items, others)] @ slopes
-        by_parameters[self._outer, self._item] = item_parameters[
-            np.searchsorted(others, self._source)
-        ]
-        flat = by_parameters.reshape(
-            len(by_parameters), item_parameters.shape[1] * len(self._items)
-        )
+        return self._jacobian(prior, _Moves(self._directions, prior, self._others))
+
+    def _jacobian(self, prior: Prior, moves: _Moves) -> Array:
+        columns = np.hstack([moves.root, prior.means[self._others]])
+        by_parameters = np.zeros((self._thresholds.shape[1], len(self._items), columns.shape[1]))
+        by_parameters[self._inner] = moves.times(prior.paths[self._items][:, self._others])
+        by_parameters[self._outer, self._item] = columns[self._source]
+        flat = by_parameters.reshape(len(by_parameters), columns.shape[1] * len(self._items))
         return np.vstack([self._thresholds, flat.T])
 
-    def apply(self, prior: Prior, reduced: Derivatives, weights: Array) -> Derivatives:
-        others, inner, outer = self._others, self._inner, self._outer
-        moved, (factors, columns) = self._by_cov, (len(prior.unknown), self._by_slopes.shape[2])
-        rest, precision = (x[np.ix_(others, others)] for x in (prior.rest, prior.precision))
-        pulls, whitening = prior.pulls[others], prior.whitening[:, others]
-        paths = prior.paths[np.ix_(self._items, others)]
-        source, root = np.searchsorted(others, self._source), self._root(prior)
-        (shifts, slopes), jacobian = self._moves(prior), self.jacobian(prior)
+    def apply(self, prior: Prior, integral: Integral, weights: Array) -> Derivatives:
+        moves, d = _Moves(self._directions, prior, self._others), self._directions
+        jacobian, items = self._jacobian(prior, moves), len(self._items)
+        sizes = np.abs(jacobian)
+        wanted = (sizes[len(self._thresholds) :] > _ROUNDING * sizes.max(axis=0)).any(axis=1)
+        reduced = integral.derivatives(weights, wanted.reshape(items, -1))
 
         # The rest of the Hessian is the gradient times the coefficients' second derivatives.
-        gradient = (weights @ reduced.scores)[len(self._thresholds) :].reshape(len(paths), -1)
-        by_means = rest.T @ paths.T @ gradient[:, factors:]
-        by_root = whitening.T @ root.T @ paths.T @ gradient[:, :factors] @ whitening
-        by_root = (by_root + by_root.T) / 2
+        gradient = (weights @ reduced.scores)[len(self._thresholds) :].reshape(items, -1)
+        factors, paths = len(prior.unknown), prior.paths[self._items][:, self._others]
+        by_means = moves.rest.T @ paths.T @ gradient[:, factors:]
+        by_lower = _lower(moves.root.T @ paths.T @ gradient[:, :factors])
+        by_lower = (by_lower + by_lower.T) / 2
+        by_root = moves.whitening.T @ by_lower @ moves.whitening
         half = np.zeros((jacobian.shape[1],) * 2)
-        half[outer[:, None], inner] = np.einsum(
-            "ac,bac->ab", gradient[self._item], slopes[:, source]
-        )
-        between = precision + whitening.T @ whitening / 4
-        half[inner[:, None], inner] = -_inner_products(moved @ by_means, precision @ shifts)
-        half[inner[:, None], inner] -= _inner_products(moved @ by_root, between @ moved) / 2
-        by_cov = by_means @ pulls.T + by_root / 2
-        hessian = self._implied.curvature((by_cov + by_cov.T) / 2, by_means[:, :columns])
+        sources = moves.times(np.eye(len(self._others))[self._source])
+        half[self._outer[:, None], self._inner] = np.vecdot(sources, gradient[self._item]).T
+        among = np.tensordot(by_lower @ moves.lower, moves.lower, axes=([1, 2], [1, 2]))
+        precision = prior.precision[self._others][:, self._others]
+        for one, partner, shift in ((d.u, d.v, moves.with_u), (d.v, d.u, moves.with_v)):
+            pulled, weighted = by_means @ shift + by_root @ partner, precision @ one
+            among += (d.u.T @ weighted) * (d.v.T @ pulled) + (d.v.T @ weighted) * (d.u.T @ pulled)
+        half[self._inner[:, None], self._inner] = -among
+        by_cov = by_means @ prior.pulls[self._others].T + by_root
+        hessian = self._implied.curvature((by_cov + by_cov.T) / 2, by_means[:, : len(d.w)])
         hessian += half + half.T + jacobian.T @ reduced.hessian @ jacobian
         return Derivatives(reduced.scores @ jacobian, hessian)
 
 
-def _inner_products(first: Array, second: Array) -> Array:
-    """Between all matrices of one stack and all of another."""
-    return np.tensordot(first, second, axes=([1, 2], [1, 2]))
+class _Moves:
+    """How each inner parameter moves T. The variables are those other than ordered items.
+
+    Attributes:
+        lower: (parameters, factors, factors), the Y.
+        with_u, with_v: (regressors, parameters). Before conditioning, a parameter moves the means
+            by the outer products of these with its directions u and v.
+    """
+
+    def __init__(self, directions: Directions, prior: Prior, others: Array) -> None:
+        self._directions = d = directions
+        self.root = np.zeros((len(others), len(prior.unknown)))
+        self.root[np.searchsorted(others, prior.unknown)] = prior.root
+        self.whitening, self.rest = prior.whitening[:, others], prior.rest[others][:, others]
+        half = (self.whitening @ d.u).T[:, :, None] * (self.whitening @ d.v).T[:, None]
+        self.lower = _lower(half + transposed(half))
+        self.with_u, self.with_v = prior.pulls[others].T @ d.v, prior.pulls[others].T @ d.u
+        self.with_u[: len(d.w)] += d.w
+
+    def times(self, left: Array) -> Array:
+        """(parameters, rows, columns) the moves of `left` @ T."""
+        d, rest = self._directions, left @ self.rest
+        means = (rest @ d.u).T[:, :, None] * self.with_u.T[:, None]
+        means += (rest @ d.v).T[:, :, None] * self.with_v.T[:, None]
+        return np.concatenate([left @ self.root @ self.lower, means], axis=2)
+
+
+def _lower(matrices: Array) -> Array:
+    size = matrices.shape[-1]
+    return np.asarray(matrices * (np.tri(size) - np.eye(size) / 2))

@@ -104,9 +104,9 @@ class Prior:
     """
 
     def __init__(
-        self, paths: Array, cov: Array, slopes: Array, predictors: Array, given: Array
+        self, paths: Array, cov: Array, slopes: Array, unknown: Array, given: Array
     ) -> None:
-        self.paths, self.unknown = paths, np.setdiff1d(predictors, given)
+        self.paths, self.unknown = paths, unknown
         unit = np.eye(len(cov))
         half = np.linalg.solve(np.linalg.cholesky(cov[given[:, None], given]), unit[given])
         self.precision = half.T @ half

@@ -31,7 +31,7 @@ _REMOTE = 3.8
 _ROUGH = 1.5, 0.75
 
 
-class Integral:
+class LatticeIntegral:
     """Raises LinAlgError if the loadings are far too high for a lattice that fits in memory.
 
     Attributes:
@@ -48,7 +48,7 @@ class Integral:
                 self.logl[rows] = logl
         self.coarse = any(part.step > _COARSEST_STEP for part in self._parts)
 
-    def derivatives(self, weights: Array) -> Derivatives:
+    def derivatives(self, weights: Array, wanted: Array) -> Derivatives:
         """By Louis's identity: the mean Hessian given the factors, plus the scores' variance."""
         a = self.answers
         alike = not np.ptp(a.regressors, axis=1).any()
@@ -111,7 +111,7 @@ class Integral:
         return scores, np.where(owner[:, None] == owner, curvature, products)
 
 
-def posterior_moments(answers: Answers, weights: Array) -> Array:
+def lattice_moments(answers: Answers, weights: Array) -> Array:
     """(2, k, n) the posterior means and variances of `weights` (k, factors) @ centred factors."""
     out = np.empty((2, len(weights), answers.cells.shape[1]))
     for lattice in _neighbourhoods(answers, np.arange(out.shape[2]), rough=False):
@@ -154,7 +154,7 @@ class _Lattice:
         responses = self._responses + self._offsets[:, self._rows[:1]]
         for part in chunks(len(a.cell_items), responses.shape[1], budget=50_000):
             limits = a.cell_limits[:, part, None] - responses[a.cell_items[part]]
-            yield part, Intervals(a.link, limits)
+            yield part, a.link.intervals(limits)
 
     def posteriors(self) -> Iterator[tuple[Array, Array, Array, Array]]:
         """In parts: rows, their posteriors' heights (rows, nodes) and sums, and log-likelihoods."""
@@ -173,7 +173,7 @@ class _Lattice:
             for item in np.flatnonzero(self._varies):
                 limits = a.cell_limits[:, a.cells[item, rows]] - self._offsets[item, rows]
                 joint += np.log(
-                    Intervals(a.link, limits[:, :, None] - self._responses[item]).probability
+                    a.link.intervals(limits[:, :, None] - self._responses[item]).probability
                 )
             top = joint.max(axis=1, keepdims=True)
             joint -= top
@@ -197,7 +197,7 @@ class _Lattice:
         for part in chunks(len(order), min(len(logl), 5_000), budget=200_000):
             nodes = centred[:, order[part]]
             responses = self._responses[:, order[part]] + self._offsets[:, :1]
-            intervals = Intervals(a.link, a.cell_limits[:, :, None] - responses[a.cell_items])
+            intervals = a.link.intervals(a.cell_limits[:, :, None] - responses[a.cell_items])
             prior = -(nodes**2).sum(axis=0) / 2
             shares = picks @ np.vstack([np.log(intervals.probability), prior, np.ones_like(prior)])
             rows = np.flatnonzero(shares.max(axis=1) > math.log(least))
@@ -230,7 +230,7 @@ class _Lattice:
         out = table.take(cells * self.nodes.shape[1] + node, axis=2)
         for item in np.flatnonzero(self._varies):
             response = self._responses[item, node] + self._offsets[item, row]
-            intervals = Intervals(a.link, a.cell_limits[:, cells[item]] - response)
+            intervals = a.link.intervals(a.cell_limits[:, cells[item]] - response)
             out[:, :, item] = intervals.slopes, intervals.bends
         return out
 

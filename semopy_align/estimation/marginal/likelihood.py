@@ -1,8 +1,4 @@
-"""Marginal ML and MLR for ordered items: the two-parameter and the graded response model.
-
-A row's likelihood is the normal one of its continuous items, times that of its ordered items given
-these. Only factors with paths to ordered items are integrated numerically.
-"""
+"""Marginal ML and MLR for ordered items: the two-parameter and the graded response model."""
 
 from __future__ import annotations
 
@@ -10,247 +6,83 @@ import copy
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from semopy_align.data.samples import Dataset, Sample
-from semopy_align.errors import ModelError, listing
-from semopy_align.estimation.marginal.chain import Chain
-from semopy_align.estimation.marginal.items import OrderedItems, Prior
-from semopy_align.estimation.marginal.lattice import Integral
+from semopy_align.data.samples import Dataset
+from semopy_align.errors import in_groups, listing, note
+from semopy_align.estimation.marginal.cubature import FINEST, ROUGH, USUAL
+from semopy_align.estimation.marginal.items import OrderedItems
 from semopy_align.estimation.marginal.limited import (
     Measures,
-    Misfit,
     c2_tests,
     is_scaled,
-    misfit,
     obstacle,
 )
-from semopy_align.estimation.marginal.links import LINKS
-from semopy_align.estimation.marginal.metric import moment_jacobian, positive
+from semopy_align.estimation.marginal.objective import MarginalObjective
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.measures import information_criteria
-from semopy_align.estimation.shared.normal import NormalData, NormalPoint
-from semopy_align.estimation.shared.objective import Objective
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.layout import COVARIANCE
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.support import features
-from semopy_align.support.arrays import Array
+from semopy_align.support.arrays import Array, diagonal, ratio
 from semopy_align.support.caching import once
 from semopy_align.support.combinations import check
-from semopy_align.support.limits import MAX_INTEGRATED_FACTORS
 from semopy_align.support.options import EstimationOptions
 from semopy_align.syntax.parser import describe
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
 
-# Past these shares of explained variance, the likelihood is rising toward a boundary.
-_DETERMINED_ITEM, _DETERMINED_FACTOR = 0.996, 0.99999
-
-
-@dataclass(frozen=True, eq=False)
-class _Pattern:
-    """The distinct rows among those that have the continuous items `given`."""
-
-    given: Array
-    rows: Array
-    regressors: Array
-    cells: Array
-    weights: Array
-
-
-class MarginalObjective(Objective):
-    def __init__(self, model: GroupModel, estimator: MarginalLikelihood) -> None:
-        self.model, self._design = model, estimator.design
-        self.link = LINKS[estimator.options.used_link]
-        self.ordered = OrderedItems(model.table, model.g)
-        sample = estimator.dataset.samples[model.g]
-        rows = sample.require_rows()
-        self.is_rough, self._weights = estimator.is_rough, rows.weights
-        self.noise = (1e-3 if self.is_rough else 1e-5) * sample.n
-        self._x, self._together = rows.x, sample.together
-        y = np.full((sample.n, len(sample.asked)), np.nan)
-        y[:, sample.asked] = rows.y
-        keys = np.ascontiguousarray(np.hstack([y, rows.x]))
-        keys = keys.view(f"V{keys.strides[0]}")[:, 0]
-        _, first, self._distinct = np.unique(keys, return_index=True, return_inverse=True)
-        weights, cells = np.bincount(self._distinct, rows.weights), self.ordered.cells(y[first])
-        self.patterns = [
-            _Pattern(given, pattern_rows, regressors, cells[:, pattern_rows], weights[pattern_rows])
-            for pattern_rows, given, regressors in self.ordered.patterns(y[first], rows.x[first])
-            if len(cells)
-        ]
-        self.normal = None
-        if len(self.ordered.continuous):
-            asked = sample.asked & ~model.table.layout.ordered
-            asked_rows = replace(rows, y=y[:, asked])
-            self.normal = NormalData(Sample(sample.label, sample.n, asked, rows=asked_rows))
-        self._latest: tuple[bytes, _Point] | None = None
-        self._check_dimensions()
-
-    def _check_dimensions(self) -> None:
-        for pattern in self.patterns:
-            unknown = np.setdiff1d(self.ordered.predictors, pattern.given)
-            if len(unknown) > MAX_INTEGRATED_FACTORS:
-                names = listing(self.ordered.layout.variables[v] for v in unknown)
-                raise ModelError(
-                    f"ML and MLR integrate over at most {MAX_INTEGRATED_FACTORS} factors of "
-                    f"ordered items, but the model needs {len(unknown)} ({names}). Use "
-                    "estimator='WLSMV'."
-                )
-
-    def _point(self, x: Array) -> _Point:
-        if self._latest is None or self._latest[0] != x.tobytes():
-            self._latest = x.tobytes(), _Point(self, x)
-        return self._latest[1]
-
-    def value(self, x: Array) -> float:
-        try:
-            value = self._point(x).value
-        except np.linalg.LinAlgError:
-            return math.inf
-        return value if math.isfinite(value) else math.inf
-
-    def derivatives(self, x: Array, exact: bool) -> tuple[Array, Array]:
-        gradient, hessian, _ = self._point(x).derivatives
-        if self.boundary(x):
-            gradient = np.full_like(gradient, np.nan)  # the solver gives up on this start
-        if exact:
-            return gradient, hessian
-        return gradient, positive(hessian, self._jacobian(x), len(self._x))
-
-    def _jacobian(self, x: Array) -> Array:
-        model = self.model
-        return moment_jacobian(model.implied(x), self.ordered, model.free, model.values(x), self._x)
-
-    def structure(self, x: Array) -> Array:
-        pairs = self._together[np.triu_indices(len(self._together))]
-        jacobian = np.delete(self._jacobian(x), np.flatnonzero(~pairs), axis=0)
-        return jacobian.T @ jacobian
-
-    def boundary(self, x: Array) -> list[str]:
-        layout, values = self.ordered.layout, self.model.values(x)
-        items, predictors = self.ordered.items, self.ordered.predictors
-        cov = self.model.implied(x).all_cov
-        explained = 1 - values[layout.variance_of[items]] / np.diag(cov)[items]
-        found = [
-            f"an infinite loading of {layout.variables[item]}"
-            for item in items[explained > _DETERMINED_ITEM]
-        ]
-        normal = np.union1d(predictors, self.ordered.continuous)
-        block = cov[normal[:, None], normal]
-        shared = 1 - 1 / (np.diag(np.linalg.pinv(block, 1e-300)) * np.diag(block))
-        tied = normal[~(shared < _DETERMINED_FACTOR)]
-        if np.isin(tied, predictors).any():
-            found.append(f"a perfect correlation of {listing(layout.variables[v] for v in tied)}")
-        if math.isfinite(self.value(x)) and self._point(x).coarse:
-            found.append("loadings too high to integrate over, which estimator='WLSMV' can fit")
-        return found
-
-    def information(self, x: Array) -> Array:
-        return self._point(x).derivatives[1]
-
-    def expected_information(self, x: Array) -> Array:
-        """From the rows' scores: an expectation would need a sum over all patterns of answers.
-
-        The Hessian will not do for a score test, as it is indefinite where the misfit is large.
-        """
-        scores = self._scores(x)
-        return (scores.T * self._weights) @ scores
-
-    def score_root(self, x: Array) -> Array:
-        return self._design.root(self.model.g, self._scores(x))
-
-    def misfit(self, x: Array, scaled: bool) -> Misfit:
-        """For ordered items alone, which form one pattern."""
-
-        def design(terms: Array) -> Array:
-            return self._design.root(self.model.g, terms[self._distinct])
-
-        ((prior, integral),) = self._point(x).parts
-        found = misfit(integral.answers, self.patterns[0].weights, design if scaled else None)
-        chain = Chain(self.model, self.ordered, self.model.implied(x))
-        return replace(found, jacobian=found.jacobian @ chain.jacobian(prior))
-
-    def _scores(self, x: Array) -> Array:
-        point = self._point(x)
-        scores = np.zeros((len(self._distinct), len(x)))
-        if self.patterns:
-            scores += point.derivatives[2][self._distinct]
-        if point.normal is not None:
-            directions = self.model.implied(x).of(self.ordered.continuous).directions
-            scores += point.normal.scores(directions)
-        return scores
-
-
-class _Point:
-    """The negative log-likelihood at some parameters. Raises LinAlgError outside its domain."""
-
-    def __init__(self, objective: MarginalObjective, x: Array) -> None:
-        self._model, self._ordered = model, ordered = objective.model, objective.ordered
-        self._patterns, self._implied = objective.patterns, model.implied(x)
-        values = model.values(x)
-        layout = ordered.layout
-        paths, cov = layout.matrices(values)[0], self._implied.all_cov
-        slopes = self._implied.effects[:, layout.modelled :]
-        self.value, self.normal, self.parts = 0.0, None, []
-        if objective.normal is not None:
-            continuous = ordered.continuous
-            self.normal = NormalPoint(
-                objective.normal, cov[continuous[:, None], continuous], slopes[continuous]
-            )
-            self.value += self.normal.value
-        for pattern in self._patterns:
-            prior = Prior(paths, cov, slopes, ordered.predictors, pattern.given)
-            answers = ordered.answers(
-                objective.link, values, prior, pattern.cells, pattern.regressors
-            )
-            integral = Integral(answers, objective.is_rough)
-            self.value -= float(pattern.weights @ integral.logl)
-            self.parts.append((prior, integral))
-        self.coarse = any(integral.coarse for _, integral in self.parts)
-
-    @cached_property
-    def derivatives(self) -> tuple[Array, Array, Array]:
-        """The gradient, the Hessian, and the distinct rows' scores from their ordered items."""
-        chain, size = Chain(self._model, self._ordered, self._implied), len(self._model.free)
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
-        scores = np.zeros((sum(len(pattern.rows) for pattern in self._patterns), size))
-        for pattern, (prior, integral) in zip(self._patterns, self.parts):
-            of_pattern = chain.apply(prior, integral.derivatives(pattern.weights), pattern.weights)
-            scores[pattern.rows] = of_pattern.scores
-            gradient -= pattern.weights @ of_pattern.scores
-            hessian -= of_pattern.hessian
-        if self.normal is not None:
-            implied, by_moments = (
-                self._implied.of(self._ordered.continuous),
-                self.normal.slopes_of_value(),
-            )
-            gradient += implied.directions.gradient(*by_moments)
-            hessian += self.normal.hessian(implied.directions) + implied.curvature(*by_moments)
-        return gradient, hessian, scores
+# In standard errors: how far a finer rule may move an estimate, to be trusted.
+_LARGEST_MOVE = 0.15
 
 
 class MarginalLikelihood(Estimator):
-    is_rough = False
+    level: int = USUAL
+    _is_settled = False
 
     def __init__(self, dataset: Dataset, options: EstimationOptions) -> None:
         super().__init__(dataset, options)
         self.response, self.robust = options.used_link, options.traits.is_robust
 
-    def rough(self, table: ParameterTable) -> MarginalLikelihood | None:
-        """With several factors, a lattice with a fraction of the nodes takes most of the steps."""
-        predictors = OrderedItems(table, 0).predictors
-        if self.is_rough or table.layout.is_latent(predictors).sum() < 2:
-            return None
+    def at_level(self, level: int | None) -> MarginalLikelihood:
         other = copy.copy(self)
-        other.is_rough = True
+        other.level, other._is_settled = USUAL if level is None else level, True
         return other
+
+    def rough(self, table: ParameterTable) -> MarginalLikelihood | None:
+        """With several factors, a fraction of the nodes takes most of the steps."""
+        predictors = OrderedItems(table, 0).predictors
+        if self._is_settled or table.layout.is_latent(predictors).sum() < 2:
+            return None
+        return self.at_level(ROUGH)
+
+    def finer(self, optimum: Optimum, before: Array) -> MarginalLikelihood | None:
+        """A level's error is a fraction of how far it has moved the estimates of the one before."""
+        objectives = cast("list[MarginalObjective]", optimum.objectives)
+        is_adaptive = np.array([o.is_adaptive(x) for o, x in zip(objectives, optimum.x)])
+        if self._is_settled or not is_adaptive.any():
+            return None
+        errors = np.sqrt(diagonal(optimum.inverse.within_groups()))
+        moves = ratio(np.abs(optimum.values - before), errors).max(axis=1) * is_adaptive
+        if moves.max() <= _LARGEST_MOVE:
+            return None
+        level = cast("MarginalLikelihood", optimum.estimator).level
+        if level < FINEST:
+            return self.at_level(level + 1)
+        groups = list(compress(optimum.table.groups, moves > _LARGEST_MOVE))
+        note(
+            "rough-integration",
+            f"The integration over the factors is not precise in {in_groups(groups)}. The two "
+            "finest rules gave different estimates. Look for items with very high loadings, or "
+            "use estimator='WLSMV'.",
+            groups=groups,
+        )
+        return None
 
     def objective(self, model: GroupModel) -> MarginalObjective:
         table, layout = model.table, model.table.layout
@@ -261,7 +93,7 @@ class MarginalLikelihood(Estimator):
                 {f"estimator={self.options.estimator!r}", features.ORDERED_COVARIANCES},
                 f"The model has {listing(describe(layout.keys[i]) for i in k)}.",
             )
-        return MarginalObjective(model, self)
+        return MarginalObjective(model, self, self.level)
 
     def measures(self, optimum: Optimum) -> dict[str, float]:
         """There is no likelihood-ratio test: the table of all patterns is nearly empty."""

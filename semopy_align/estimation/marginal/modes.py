@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semopy_align.estimation.marginal.links import Intervals, Link
+from semopy_align.estimation.marginal.links import Link
 from semopy_align.support import stacks
 from semopy_align.support.arrays import Array
 
@@ -15,7 +15,13 @@ _TABLE_STEP, _TABLE_REACH = 0.02, 500
 
 
 def posterior_modes(
-    link: Link, loadings: Array, limits: Array, centres: Array, precision: Array, start: Array
+    link: Link,
+    loadings: Array,
+    limits: Array,
+    centres: Array,
+    precision: Array,
+    start: Array,
+    last_step: float = _LAST_STEP,
 ) -> tuple[Array, Array]:
     """The modes (d, n), and the precision (d, d, n) that the answers add there.
 
@@ -33,7 +39,7 @@ def posterior_modes(
     for _ in range(200):
         rows = active if len(active) < n else slice(None)
         z = modes[:, rows] + step[:, rows]
-        terms = Intervals(link, limits[:, :, rows] - loadings @ z)
+        terms = link.intervals(limits[:, :, rows] - loadings @ z)
         pull = stacks.times(precision[:, :, rows], z - centres[:, rows])
         height = np.log(terms.probability).sum(axis=0)
         height -= ((z - centres[:, rows]) * pull).sum(axis=0) / 2
@@ -47,7 +53,7 @@ def posterior_modes(
         modes[:, rows] = np.where(better, z, modes[:, rows])
         added[:, :, rows] = np.where(better, curvature, added[:, :, rows])
         best[rows] = np.where(better, height, best[rows])
-        is_near = better & (np.square(standard).sum(axis=0) < _LAST_STEP**2)
+        is_near = better & (np.square(standard).sum(axis=0) < last_step**2)
         active = active[~is_near & (np.abs(step[:, rows]).max(axis=0, initial=0) > 1e-9)]
         if not len(active):
             break
@@ -68,7 +74,7 @@ class SlopeTable:
 
     def __init__(self, link: Link, limits: Array) -> None:
         responses = _TABLE_STEP * np.arange(-_TABLE_REACH, _TABLE_REACH + 1)
-        slopes = -Intervals(link, limits[:, :, None] - responses).slopes.sum(axis=0)
+        slopes = -link.intervals(limits[:, :, None] - responses).slopes.sum(axis=0)
         bends = np.maximum(-np.diff(slopes) / _TABLE_STEP, 0.0)
         # As complex numbers, a segment's intercept and bend are fetched together.
         self._lines = (slopes[:, :-1] + bends * responses[:-1] + 1j * bends).ravel()

@@ -95,7 +95,7 @@ class OrderedDensity:
         self.weights[block.path_row, block.path_source] = values[block.paths]
 
     def _normal(self, responses: Array) -> Intervals:
-        return Intervals(LINKS["probit"], self._limits - responses)
+        return LINKS["probit"].intervals(self._limits - responses)
 
     def at(self, nodes: Array) -> OrderedTerms:
         """`nodes` are (1 + factors, nodes, people), and begin with ones."""

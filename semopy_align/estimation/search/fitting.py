@@ -51,7 +51,15 @@ def fit_table(estimator: Estimator, table: ParameterTable, start: Array | None =
         start = centred_start(estimator, table, start)
     if rough := estimator.rough(table):
         with suppress(EstimationError):
-            start = fit_table(rough, table, start).values
+            start = _search(rough, table, start).values
+    optimum = _search(estimator, table, start)
+    while finer := estimator.finer(optimum, start):
+        start = optimum.values
+        optimum = _search(finer, table, start)
+    return optimum
+
+
+def _search(estimator: Estimator, table: ParameterTable, start: Array) -> Optimum:
     objectives = [
         estimator.objective(group_model(table, g, group_start))
         for g, group_start in enumerate(start)
@@ -161,10 +169,14 @@ def _first_to_converge(
 
 def _fit_alone(objective: Objective, start: Array, box: Box) -> Minimum:
     def descend(x: Array) -> Minimum:
-        return minimize_dense(objective.value, objective.derivatives, x, objective.noise, box)
+        return minimize_dense(
+            objective.value, objective.derivatives, x, objective.noise, box, objective.near
+        )
 
     def run(x: Array) -> Minimum:
         found = within_walls(descend, [objective], x, lambda single: [single])
+        if objective.near:
+            return found
         regular = found.converged and not len(
             flat_parameters(pinned(objective.derivatives(found.x, False)[1], box.resting(found.x)))
         )
@@ -172,7 +184,8 @@ def _fit_alone(objective: Objective, start: Array, box: Box) -> Minimum:
 
     if not len(start):
         return Minimum(start, objective.value(start), 0, True)
-    return _first_to_converge(run, start, _varied(objective.model, start))
+    others = iter(()) if objective.near else _varied(objective.model, start)
+    return _first_to_converge(run, start, others)
 
 
 def _fit_together(
@@ -192,7 +205,7 @@ def _fit_together(
         return ties.total(gradients), lambda damping: ties.solve(hessians, gradients, damping)
 
     def descend(x: Array) -> Minimum:
-        return minimize(value, expand, x, sum(o.noise for o in objectives), box)
+        return minimize(value, expand, x, sum(o.noise for o in objectives), box, objectives[0].near)
 
     def run(x: Array) -> Minimum:
         found = within_walls(descend, objectives, x, ties.spread)

@@ -37,10 +37,12 @@ class Estimator(ABC):
     Attributes:
         options: As resolved: `estimator` and `missing` are never None.
         robust: Standard errors come from the sandwich.
+        level: The accuracy of any numerical integration.
     """
 
     response: ResponseScale = "theta"
     robust: bool
+    level: int | None = None
 
     def __init__(self, dataset: Dataset, options: EstimationOptions) -> None:
         self.dataset, self.options, self.design = dataset, options, Design(dataset)
@@ -92,6 +94,14 @@ class Estimator(ABC):
     def rough(self, table: ParameterTable) -> Estimator | None:
         """A much cheaper approximation, whose solution is the place to start."""
         return None
+
+    def finer(self, optimum: Optimum, before: Array) -> Estimator | None:
+        """A more accurate one, if the move from a rougher solution `before` shows the need."""
+        return None
+
+    def at_level(self, level: int | None) -> Estimator:
+        """The same with a given `level`, so that the errors of integration in two fits cancel."""
+        return self
 
 
 @dataclass(frozen=True, eq=False)

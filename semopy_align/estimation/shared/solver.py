@@ -96,6 +96,7 @@ def minimize_dense(
     start: Array,
     noise: float = 0.0,
     box: Box = _OPEN,
+    near: float = 0.0,
 ) -> Minimum:
     def expand(x: Array, exact: bool) -> tuple[Array, Step]:
         gradient, hessian = derivatives(x, exact)
@@ -103,7 +104,7 @@ def minimize_dense(
         gradient, hessian = np.where(held, 0.0, gradient), pinned(hessian, held)
         return gradient, lambda damping: solve_positive(hessian, gradient, damping)
 
-    return minimize(value, expand, start, noise, box)
+    return minimize(value, expand, start, noise, box, near)
 
 
 def minimize(
@@ -112,11 +113,13 @@ def minimize(
     start: Array,
     noise: float = 0.0,
     box: Box = _OPEN,
+    near: float = 0.0,
 ) -> Minimum:
     """`value` is on the scale of a negative log-likelihood, and infinite outside its domain.
 
     A step may raise it by its `noise`. Steps are cut off at the `box`, and `expand` must hold
-    the parameters that press against it.
+    the parameters that press against it. A decrement below `near` ends the search early; that
+    limit grows with each step.
     """
     x = box.clip(start)
     current = value(x)
@@ -134,9 +137,10 @@ def minimize(
         while True:
             if step is not None:
                 decrement = float(gradient @ step)
-                if decrement < (_CLOSE_WHEN_EXACT if exact else _CLOSE):
+                enough = near * count**2
+                if decrement < max(_CLOSE_WHEN_EXACT if exact else _CLOSE, enough):
                     last = step if not damping else solve(_LEAST_DAMPING)
-                    if last is not None and gradient @ last < _CLOSE_WHEN_EXACT:
+                    if last is not None and gradient @ last < max(_CLOSE_WHEN_EXACT, enough):
                         final = value(end := box.clip(x - last))
                         if final < current + noise + 1e-4:
                             x, current = end, final

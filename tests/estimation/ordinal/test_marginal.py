@@ -158,7 +158,7 @@ def test_sums_over_cells_are_those_over_rows(link, monkeypatch):
     for most, other in ((600, "_by_rows"), (0, "_by_cells")):
         with monkeypatch.context() as patch:
             patch.setattr(lattice, "_MOST_CELLS", most)
-            patch.delattr(lattice.Integral, other)
+            patch.delattr(lattice.LatticeIntegral, other)
             objective, x = objective_and_point(model, data, equal, link=link, sampling_weights="w")
             found.append(np.vstack([objective.information(x), objective.score_root(x)]))
     assert_allclose(*found, atol=1e-9)
