@@ -77,7 +77,7 @@ def _contrasts(answers: Array) -> dict[int, _Contrast]:
     for j, rows in enumerate(usable.T):
         score, answer = totals[rows, j] / answered[rows, j], answers[rows, j]
         zeros, ones, others = score[answer == 0], score[answer == 1], score[answer > 0]
-        if len(zeros) and len(ones) >= _FEWEST and others.mean() > ones.mean():
+        if len(zeros) and len(ones) >= _FEWEST and others.mean() > ones.mean() + 1e-9:
             rises = (np.array([zeros.mean(), others.mean()]) - ones.mean()) / others.std()
             found[j] = _Contrast(rises[0], rises[1], 1 / len(zeros) + 1 / len(ones))
     return found

@@ -16,6 +16,7 @@ from scipy.linalg import block_diag, orth
 import semopy_align as sa
 from semopy_align.errors import EstimationError
 from semopy_align.estimation import optimizer
+from semopy_align.estimation.inference import restrictions
 from semopy_align.estimation.inference.differences import _trace_gap
 from semopy_align.estimation.search.fitting import fit_table
 from tests.multigroup import ITEMS, ONE, TWO, arguments, by_key, form, frozen
@@ -102,8 +103,12 @@ def refitted(fitted, statistics):
     return fit_table(estimator, fitted.table, fitted.values).value
 
 
+@pytest.mark.parametrize("whole_matrices", [True, False])
 @pytest.mark.parametrize("nest", [True, False])
-def test_scaled_and_shifted_test_with_clusters_against_dense_matrices(nest):
+def test_scaled_and_shifted_test_with_clusters_against_dense_matrices(
+    nest, whole_matrices, monkeypatch
+):
+    monkeypatch.setattr(restrictions, "_is_small", lambda *tables: whole_matrices)
     data = form("four").assign(school=lambda rows: rows.index % 40)
     found = run(data=data, ordered=True, cluster="school", nest=nest, sampling_weights="w")
     wider, narrower = found.fits["metric"], found.fits["scalar"]

@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import semopy_align as sa
 from semopy_align.data.prepare import prepare
 from semopy_align.estimation.least_squares import first_stage, margins, tabled
+from semopy_align.estimation.least_squares import objective as squares
 from semopy_align.estimation.ml import stacked
 from semopy_align.estimation.shared import saturated
 from semopy_align.support.options import EstimationOptions
@@ -71,3 +72,22 @@ def test_tables_give_the_first_stage_of_the_rows(seed, missing):
         tabled.tabled_steps(rows, cells), first_stage._two_steps(own, cells, rows)
     ):
         assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("estimator", "parameterization"), [("WLSMV", "theta"), ("WLS", "delta"), ("ULSMV", "delta")]
+)
+def test_a_stack_of_least_squares_ends_where_its_groups_would_alone(estimator, parameterization):
+    data = sa.simulate(POPULATION, 500, seed=0)
+    data[ITEMS[1:]] = np.digitize(data[ITEMS[1:]], [-0.5, 0.6])
+    data.loc[data["group"] == 2, "y6"] = np.nan
+    options = {"ordered": ITEMS[1:], "estimator": estimator, "parameterization": parameterization}
+
+    def fitted():
+        return sa.MultigroupSEM(MODEL).fit(data, group="group", **options).parameters
+
+    with patch.object(squares, "minimize_stack", wraps=squares.minimize_stack) as stack:
+        together = fitted()
+    assert stack.call_args.args[2].shape[0] == 4
+    with patch.object(squares, "_FEWEST_GROUPS", 9):
+        assert_allclose(together[["est", "se"]], fitted()[["est", "se"]], atol=1e-8)
