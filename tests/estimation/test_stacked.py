@@ -69,7 +69,7 @@ def test_tables_give_the_first_stage_of_the_rows(seed, missing):
     rows, cells = dataset.samples[0].rows, np.argwhere(np.tri(6, k=-1).T)
     own = [margins.probit_margin(y, rows.x, rows.weights) for y in rows.y.T]
     for found, expected in zip(
-        tabled.tabled_steps(rows, cells), first_stage._two_steps(own, cells, rows)
+        next(tabled.tabled_steps([rows], [cells])), first_stage._two_steps(own, cells, rows)
     ):
         assert_allclose(found, expected, atol=1e-9)
 

@@ -6,7 +6,7 @@ those regressions held.
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import compress
+from itertools import compress, repeat
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf
@@ -24,7 +24,7 @@ from semopy_align.estimation.least_squares.margins import (
     probit_margin,
 )
 from semopy_align.estimation.least_squares.series import Series
-from semopy_align.estimation.least_squares.tabled import tabled_steps
+from semopy_align.estimation.least_squares.tabled import Steps, tabled_steps
 from semopy_align.estimation.shared.checks import by_cause
 from semopy_align.support.arrays import Array, chunks, ratio
 from semopy_align.support.progress import counted
@@ -83,13 +83,31 @@ class FirstStage:
 
 
 def first_stage(dataset: Dataset, g: int, design: Design) -> FirstStage:
+    return first_stages(dataset, [g], design)[0]
+
+
+def first_stages(dataset: Dataset, groups: Sequence[int], design: Design) -> list[FirstStage]:
+    each = [dataset.samples[g].require_rows() for g in groups]
+    cells = list(map(_pairs_seen, each))
+    tabled = tabled_steps(each, cells) if dataset.coding.ordered.all() else repeat(None)
+    parts = zip(counted(groups, "Correlations in each group"), cells, tabled)
+    return [_stage(dataset, g, design, group_cells, steps) for g, group_cells, steps in parts]
+
+
+def _pairs_seen(rows: Rows) -> Array:
+    """(pairs, 2): the items that at least two rows have together."""
+    seen = (~np.isnan(rows.y)).astype(np.float32)
+    return np.argwhere(np.triu(seen.T @ seen > 1, 1))
+
+
+def _stage(
+    dataset: Dataset, g: int, design: Design, cells: Array, steps: Steps | None
+) -> FirstStage:
     sample = dataset.samples[g]
     rows = sample.require_rows()
     names = np.array(dataset.coding.observed, dtype=object)[sample.asked]
     ordered = dataset.coding.ordered[sample.asked]
-    seen = (~np.isnan(rows.y)).astype(float)
-    cells = np.argwhere(np.triu(seen.T @ seen > 1, 1))
-    if ordered.all() and (steps := tabled_steps(rows, cells)):
+    if steps:
         values, influence, filled, threshold_items = steps
         slope_cells = np.argwhere(np.ones((len(names), rows.x.shape[1] - 1)))
         order, variances = np.arange(len(values)), cells[:0, 0]

@@ -5,6 +5,7 @@ the nodes alone, and interpolated by polynomials through Chebyshev's points. Cov
 values need no interpolation: each combination of those is a pattern with nodes of its own.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ _CACHE = 50_000
 
 @dataclass(frozen=True)
 class Nodes:
-    """A table has the shape (cells, points, columns), and its cells end with the patterns.
+    """A table has the shape (*cells, nodes, columns). The nodes are each pattern's points.
 
     Attributes:
         x: (patterns, points, covariates)
@@ -39,26 +40,28 @@ class Nodes:
     basis: Array
     last_terms: Array
 
-    def totals(self, places: Array, weights: Array, cells: int) -> Array:
+    def totals(self, places: Array, weights: Array, cells: tuple[int, ...]) -> Array:
         """The table of the rows' weights, some of which are negative after interpolation.
 
-        `places` (columns, n) are each row's cell times the number of columns, plus the column.
+        `places` (columns, n) are each row's flat positions in (*cells, patterns, columns).
         """
         (columns, n), points = places.shape, self.basis.shape[1]
+        count = math.prod(cells) * len(self.x)
         if points == 1:
-            totals: Array = np.zeros(cells * columns)
+            totals: Array = np.zeros(count * columns)
             for part in chunks(columns, n, _CACHE):
                 some = places[part]
                 totals += np.bincount(some.ravel(), np.tile(weights, len(some)), len(totals))
         else:
             entries = np.ones(places.size), places.T.ravel(), np.arange(n + 1) * columns
-            totals = csr_array(entries, (n, cells * columns)).T @ (self.basis * weights[:, None])
-        return totals.reshape(cells, columns, points).swapaxes(1, 2)
+            totals = csr_array(entries, (n, count * columns)).T @ (self.basis * weights[:, None])
+        table = np.ascontiguousarray(totals.reshape(count, columns, points).swapaxes(1, 2))
+        return table.reshape(*cells, len(self.x) * points, columns)
 
     def at_rows(self, table: Array, places: Array, out: Array) -> None:
         """Write the table's values into `out` (columns, n)."""
         points = self.basis.shape[1]
-        values = table.swapaxes(1, 2).reshape(-1, points)
+        values = self._by_points(table).swapaxes(1, 2).reshape(-1, points)
         if points == 1:
             values.take(places, out=out, mode="clip")  # the default mode would copy `out`
             return
@@ -69,9 +72,14 @@ class Nodes:
         """Whether the table is interpolated precisely in all cells that have rows."""
         if not len(self.last_terms):
             return True
+        table, totals = self._by_points(table), self._by_points(totals)
         squares = np.abs((totals * table**2).sum(axis=(0, 1)) / totals.sum(axis=(0, 1)))
         last = np.abs(self.last_terms @ table) * totals.any(axis=1, keepdims=True)
         return bool((last <= _NEGLIGIBLE * np.sqrt(squares)).all())
+
+    def _by_points(self, table: Array) -> Array:
+        count = math.prod(table.shape[:-2]) * len(self.x)
+        return table.reshape(count, self.basis.shape[1], table.shape[-1])
 
 
 def ever_finer(x: Array, most: float) -> Iterator[Nodes]:

@@ -1,6 +1,9 @@
 """The first stage of ordered items alone, from the pairs' tables at a few nodes of covariates."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +15,13 @@ from semopy_align.estimation.least_squares.crosstabs import fit_tables
 from semopy_align.estimation.least_squares.nodes import Nodes, ever_finer
 from semopy_align.estimation.shared.checks import regular
 from semopy_align.estimation.shared.probabilities import FAR, between, density
-from semopy_align.support.arrays import Array, ratio, transposed
+from semopy_align.support.arrays import Array, chunks, ratio, transposed
 
 # With more cells in a pair's tables than this many for each row, the rows are the faster way.
 _CELLS_PER_ROW = 2
 _MOST_STEPS = 12
+# Pairs times rows in a batch of groups, where a table's cell costs as much as 20 rows.
+_AT_ONCE = 800_000
 
 
 class Steps(NamedTuple):
@@ -45,56 +50,112 @@ class _Margins(NamedTuple):
     residuals: Array
 
 
-def tabled_steps(rows: Rows, cells: Array) -> Steps | None:
+class _Paired(NamedTuple):
+    """A cell's `scores` are less what its answers do to the correlation through the margins."""
+
+    rho: Array
+    filled: Array
+    information: Array
+    scores: Array
+
+
+def tabled_steps(groups: Sequence[Rows], cells: Sequence[Array]) -> Iterator[Steps | None]:
+    """For each group and its pairs. None where only the rows themselves will do."""
+    if groups[0].x.shape[1] > 1:
+        yield from map(_with_covariates, groups, cells)
+        return
+    # In a small table the time goes to calling NumPy, so several groups' are fitted together.
+    size = max(map(_size, groups))
+    cost = max((len(rows.y) + 20 * size**2) * len(pair) for rows, pair in zip(groups, cells))
+    for part in chunks(len(groups), cost, _AT_ONCE):
+        batch = [
+            _Counts(rows, size, next(ever_finer(rows.x[:, :-1], 1)), pair)
+            for rows, pair in zip(groups[part], cells[part])
+        ]
+        totals = np.concatenate([counts.totals for counts in batch], axis=2)
+        margins = _proportions(totals)
+        items = list(pairwise(np.cumsum([0, *(counts.totals.shape[2] for counts in batch)])))
+        numbered = np.vstack([counts.cells + first for counts, (first, _) in zip(batch, items)])
+        tables = np.concatenate([counts.tables for counts in batch], axis=3)
+        paired = _correlations(margins, totals, tables, batch[0].x, numbered)
+        between = pairwise(np.cumsum([0, *map(len, cells[part])]))
+        for counts, of_items, of_pairs in zip(batch, items, between):
+            yield counts.steps(
+                _Margins(*(x[..., slice(*of_items)] for x in margins)),
+                _Paired(*(x[..., slice(*of_pairs)] for x in paired)),
+            )
+
+
+def _with_covariates(rows: Rows, cells: Array) -> Steps | None:
     """None if the covariates need too many nodes, or a regression on them does not converge."""
-    codes, size = _codes(rows)
+    size = _size(rows)
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for nodes in ever_finer(rows.x[:, :-1], _CELLS_PER_ROW * len(rows.y) / (size - 1) ** 2):
-            if steps := _steps(codes, size, rows.weights, nodes, cells):
-                return steps
+            counts = _Counts(rows, size, nodes, cells)
+            margins = _regressions(counts.totals, counts.x)
+            item, row = _listed(margins)
+            if nodes.suffice(_by_statistic(margins, item, row), counts.totals[..., item]):
+                paired = _correlations(margins, counts.totals, counts.tables, counts.x, cells)
+                if nodes.suffice(paired.scores, counts.tables):
+                    return counts.steps(margins, paired)
     return None
 
 
-def _steps(codes: Array, size: int, weights: Array, nodes: Nodes, cells: Array) -> Steps | None:
-    """None if the nodes are too few to be precise."""
-    (patterns, points, covariates), items, (i, j) = nodes.x.shape, len(codes), cells.T
-    x, count = nodes.x.reshape(patterns * points, covariates), len(cells)
-    single = codes * patterns + nodes.pattern
-    totals = nodes.totals(single * items + np.arange(items)[:, None], weights, size * patterns)
-    totals = totals.reshape(size, len(x), items)
-    margins = _regressions(totals, x) if covariates else _proportions(totals)
-    # The thresholds of all items, and then their slopes.
+class _Counts:
+    """One group's weights of the answers at the nodes `x`, and where each row stands in them.
+
+    Attributes:
+        totals: (codes, nodes, items)
+    """
+
+    def __init__(self, rows: Rows, size: int, nodes: Nodes, cells: Array) -> None:
+        self.cells, self._nodes, self._weights, self._size = cells, nodes, rows.weights, size
+        patterns, points, covariates = nodes.x.shape
+        self.x, self._codes = nodes.x.reshape(patterns * points, covariates), _codes(rows, size)
+        self._single, items = self._codes * patterns + nodes.pattern, len(self._codes)
+        places = self._single * items + np.arange(items)[:, None]
+        self.totals = nodes.totals(places, rows.weights, (size,))
+
+    @cached_property
+    def _places(self) -> Array:
+        (i, j), count = self.cells.T, len(self.cells)
+        places = (self._codes * (self._size * len(self._nodes.x) * count))[i]
+        places += (self._single * count)[j]
+        places += np.arange(count)[:, None]
+        return places
+
+    @cached_property
+    def tables(self) -> Array:
+        """(codes, codes, nodes, pairs)"""
+        return self._nodes.totals(self._places, self._weights, (self._size, self._size))
+
+    def steps(self, margins: _Margins, paired: _Paired) -> Steps:
+        item, row = _listed(margins)
+        influence = np.empty((len(item) + len(self.cells), len(self._weights)))
+        of_items, of_pairs = influence[: len(item)], influence[len(item) :]
+        places = (self._single * len(item))[item] + np.arange(len(item))[:, None]
+        self._nodes.at_rows(_by_statistic(margins, item, row), places, of_items)
+        self._nodes.at_rows(paired.scores, self._places, of_pairs)
+        pairs.scale_influence(of_pairs, paired.information)
+        values = np.append(margins.values[row, item], paired.rho)
+        return Steps(values, influence, paired.filled, item[row < self._size - 2])
+
+
+def _listed(margins: _Margins) -> tuple[Array, Array]:
+    """The item and the parameter of all thresholds, and then of all slopes."""
     item, row = np.nonzero(margins.values.T < FAR)
-    order = np.argsort(row >= size - 2, kind="stable")
-    item, row = item[order], row[order]
-    marginal = np.moveaxis(margins.influence[row, :, :, item], 0, 2).reshape(-1, points, len(item))
-    if not nodes.suffice(marginal, totals[..., item].reshape(marginal.shape)):
-        return None
+    order = np.argsort(row >= len(margins.residuals) - 1, kind="stable")
+    return item[order], row[order]
 
-    places = (codes * (size * patterns * count))[i]
-    places += (single * count)[j]
-    places += np.arange(count)[:, None]
-    tables = nodes.totals(places, weights, size * size * patterns)
-    tables = np.ascontiguousarray(tables).reshape(size, size, len(x), count)
-    fit, paired = _correlations(margins, totals, tables, x, cells)
-    shape = (size * size * patterns, points, count)
-    if not nodes.suffice(paired.reshape(shape), tables.reshape(shape)):
-        return None
 
-    influence = np.empty((len(item) + count, len(weights)))
-    of_items = (single * len(item))[item] + np.arange(len(item))[:, None]
-    nodes.at_rows(marginal, of_items, influence[: len(item)])
-    nodes.at_rows(paired.reshape(shape), places, influence[len(item) :])
-    information = (tables[:-1, :-1] * fit.scores**2).sum(axis=(0, 1, 2))
-    pairs.scale_influence(influence[len(item) :], information)
-    values = np.append(margins.values[row, item], fit.rho)
-    return Steps(values, influence, np.asarray(fit.filled), item[row < size - 2])
+def _by_statistic(margins: _Margins, item: Array, row: Array) -> Array:
+    """(codes, nodes, statistics): the influence of an answer on these parameters."""
+    return margins.influence[row, :, :, item].transpose(1, 2, 0)
 
 
 def _correlations(
     margins: _Margins, totals: Array, tables: Array, x: Array, cells: Array
-) -> tuple[pairs.PairFit, Array]:
-    """The fit, and each cell's score less what its answers do to the score through the margins."""
+) -> _Paired:
     answered, residuals, (i, j) = tables[:-1, :-1], margins.residuals, cells.T
     products = np.einsum("abkp,akp,bkp->p", answered, residuals[..., i], residuals[..., j])
     squares = (totals[:-1] * residuals**2).sum(axis=(0, 1)) / totals[:-1].sum(axis=(0, 1))
@@ -114,21 +175,24 @@ def _correlations(
         coupling = np.vstack([pulls.sum(axis=1), -x.T @ pulls.sum(axis=0)])
         moved = np.einsum("qp,qckp->ckp", coupling, margins.influence[..., items])
         adjusted -= moved[None] if side else moved[:, None]
-    return fit, adjusted
+    information = (weighted * fit.scores).sum(axis=(0, 1, 2))
+    return _Paired(fit.rho, np.asarray(fit.filled), information, adjusted)
 
 
-def _codes(rows: Rows) -> tuple[Array, int]:
-    """Codes (items, n) that count the chosen categories, and how many codes there are.
+def _size(rows: Rows) -> int:
+    """The number of codes, of which the last stands for a missing answer."""
+    return int(np.nanmax(rows.y)) + 2
 
-    The last code stands for a missing answer.
-    """
-    size, items = int(np.nanmax(rows.y)) + 2, rows.y.shape[1]
+
+def _codes(rows: Rows, size: int) -> Array:
+    """(items, n) that count the chosen categories."""
+    items = rows.y.shape[1]
     answers = np.fmin(rows.y.T, size - 1).astype(np.intp, order="C")
     answers += size * np.arange(items)[:, None]
     totals = np.bincount(answers.ravel(), np.tile(rows.weights, items), items * size)
     ranks = np.maximum(np.cumsum(totals.reshape(items, size) > 0, axis=1) - 1, 0)
     ranks[:, -1] = size - 1
-    return ranks.take(answers), size
+    return ranks.take(answers)
 
 
 def _proportions(totals: Array) -> _Margins:

@@ -13,7 +13,7 @@ import numpy as np
 from semopy_align.data.samples import Dataset
 from semopy_align.errors import EstimationError
 from semopy_align.estimation.least_squares.as_continuous import tests_as_if_continuous
-from semopy_align.estimation.least_squares.first_stage import FirstStage, first_stage, note_doubts
+from semopy_align.estimation.least_squares.first_stage import FirstStage, first_stages, note_doubts
 from semopy_align.estimation.least_squares.objective import SquaresObjective, solve_stacked
 from semopy_align.estimation.least_squares.squares import Shape
 from semopy_align.estimation.shared.adjustment import (
@@ -32,7 +32,6 @@ from semopy_align.estimation.shared.objective import Objective
 from semopy_align.estimation.shared.solver import Minimum
 from semopy_align.support.arrays import Array
 from semopy_align.support.options import EstimationOptions
-from semopy_align.support.progress import counted
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
@@ -71,8 +70,7 @@ class LeastSquares(Estimator):
         return self.dataset.sizes - 1
 
     def _stages(self) -> list[FirstStage]:
-        groups = counted(range(len(self.sizes)), "Correlations in each group")
-        stages = [first_stage(self.dataset, g, self.design) for g in groups]
+        stages = first_stages(self.dataset, range(len(self.sizes)), self.design)
         note_doubts(stages, self.dataset.labels)
         roots = with_fewer_rows([stage.root for stage in stages], self.dataset.spanning)
         return [replace(stage, root=root) for stage, root in zip(stages, roots)]

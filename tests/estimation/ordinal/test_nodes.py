@@ -38,6 +38,10 @@ def simulated(kind, seed, loadings, slope=0.3):
     return rows, np.argwhere(np.tri(len(loadings), k=-1).T)
 
 
+def alone(rows, cells):
+    return next(tabled_steps([rows], [cells]))
+
+
 def assert_as_from_rows(steps, rows, cells, tolerance):
     margins = [probit_margin(y, rows.x, rows.weights) for y in rows.y.T]
     with (
@@ -54,7 +58,7 @@ def assert_as_from_rows(steps, rows, cells, tolerance):
 @pytest.mark.parametrize("kind", COVARIATES)
 def test_the_usual_covariates_need_few_nodes(kind):
     rows, cells = simulated(kind, 0, [0.8, -0.7, 0.6, 0.7])
-    assert_as_from_rows(tabled_steps(rows, cells), rows, cells, 1e-7)
+    assert_as_from_rows(alone(rows, cells), rows, cells, 1e-7)
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
@@ -66,7 +70,7 @@ def test_the_usual_covariates_need_few_nodes(kind):
 )
 def test_nodes_are_precise_or_not_used(kind, seed, loadings, slope):
     rows, cells = simulated(kind, seed, loadings, slope)
-    if steps := tabled_steps(rows, cells):
+    if steps := alone(rows, cells):
         assert_as_from_rows(steps, rows, cells, 1e-6)
     else:
         assert kind != "none"
@@ -75,15 +79,15 @@ def test_nodes_are_precise_or_not_used(kind, seed, loadings, slope):
 def test_a_remote_value_of_a_covariate_is_left_to_the_rows():
     rows, cells = simulated("normal", 0, [0.8, 0.7, 0.6])
     rows.x[1, 0], rows.y[1] = 500.0, np.nanmax(rows.y, axis=0)
-    assert tabled_steps(rows, cells) is None
+    assert alone(rows, cells) is None
 
 
 @pytest.mark.parametrize("kind", ["none", "normal"])
 def test_shared_corners_give_what_separate_rectangles_give(kind, monkeypatch):
     rows, cells = simulated(kind, 1, [0.9, -0.9, 0.5, 0.7])
-    shared = tabled_steps(rows, cells)
+    shared = alone(rows, cells)
     monkeypatch.setattr(crosstabs, "_STRONGEST", 0.0)
-    separate = tabled_steps(rows, cells)
+    separate = alone(rows, cells)
     assert_allclose(shared.values, separate.values, atol=1e-8)
     assert_allclose(shared.influence, separate.influence, atol=1e-8)
 
@@ -92,4 +96,13 @@ def test_shared_corners_give_what_separate_rectangles_give(kind, monkeypatch):
 def test_a_single_item_has_no_pairs(kind):
     rows, cells = simulated(kind, 0, [0.8])
     margin = probit_margin(rows.y[:, 0], rows.x, rows.weights)
-    assert_allclose(tabled_steps(rows, cells).values, margin.values, atol=1e-8)
+    assert_allclose(alone(rows, cells).values, margin.values, atol=1e-8)
+
+
+def test_groups_of_any_shape_give_together_what_they_give_alone():
+    shapes = [[0.8, 0.7, 0.6], [0.8], [0.99, -0.99, 0.5, 0.7], [0.5, 0.6]]
+    groups = [simulated("none", seed, loadings) for seed, loadings in enumerate(shapes)]
+    np.minimum(groups[3][0].y, 1, out=groups[3][0].y)
+    for together, group in zip(tabled_steps(*zip(*groups)), groups, strict=True):
+        for found, expected in zip(together, alone(*group)):
+            assert_allclose(found, expected, atol=1e-12)
