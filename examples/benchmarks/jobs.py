@@ -74,7 +74,13 @@ def report(fit):
 
 
 def monte_carlo(fit):
-    return str(fit.monte_carlo(20, seed=0))
+    """20 replications with the groups' own sizes."""
+    return str(fit.monte_carlo(replications=20))
+
+
+def monte_carlo_small(fit):
+    """100 replications with 20 rows in each group."""
+    return str(fit.monte_carlo(20))
 
 
 def plausible_values(size):
@@ -100,6 +106,7 @@ JOBS = {
     "report": lambda size: after_fit(countries(size), report),
     "report-ordered": lambda size: after_fit(countries(size, ordered=True), report),
     "monte-carlo": lambda size: after_fit(countries(size), monte_carlo),
+    "monte-carlo-small": lambda size: after_fit(countries(size), monte_carlo_small),
     "monte-carlo-ordered": lambda size: after_fit(countries(size, ordered=True), monte_carlo),
     "plausible-values": plausible_values,
     "many-groups": many_groups,

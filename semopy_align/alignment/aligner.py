@@ -205,13 +205,12 @@ class Aligner:
             found = response(problem, point)
             found = found.against(reference) if problem.balanced else found
             inputs.append(found.mixing @ self._inputs(part, point, found.pull))
-            blocks[:, at] = found.matrix.blocks @ inputs[-1]
-            lefts.append(np.zeros((groups, 2 * factors, found.matrix.left.shape[2])))
-            lefts[-1][:, at] = found.matrix.left
-            rights.append(Patches.of(found.matrix.right))
+            blocks[:, at] = found.blocks @ inputs[-1]
+            lefts.append(np.zeros((groups, 2 * factors, found.left.shape[2])))
+            lefts[-1][:, at] = found.left
+            rights.append(found.right)
             held = sum(patch.values.size for right in rights for patch in right.parts)
             problem.require_room(held + 3 * sum(left.size for left in lefts))
-            del found
         left, right = np.concatenate(lefts, axis=2), Patches.diagonal(rights)
         sd, f = np.exp(unknowns[0] - unknowns[0, :, reference, None]).T, np.arange(factors)
         effects = np.zeros((groups, 2 * factors, 2 * factors))

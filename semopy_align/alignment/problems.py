@@ -13,12 +13,25 @@ from typing import ClassVar, Self
 import numpy as np
 
 from semopy_align.alignment.loss import Component, Expansion, PairLoss
-from semopy_align.errors import EstimationError
+from semopy_align.errors import EstimationError, OptionError
 from semopy_align.support.arrays import Array, ratio, transposed
 from semopy_align.support.limits import MAX_COVARIANCE_CELLS
+from semopy_align.support.options import AlignmentOptions
 
 # Loadings this many times the usual ones match nothing, and understate a variance 16-fold.
 _ASTRAY = 4.0
+# Under a sharper loss than this, a Hessian of low rank no longer stands for that of many groups.
+_SHARP = 1e-4
+
+
+def require_smooth_enough(groups: int, items: int, factors: int, options: AlignmentOptions) -> None:
+    """Refuse before the fits what `Problem.require_room` would refuse after the search."""
+    numbers = groups**2 * (2 * items + 2 * factors + 12 * factors**2)
+    if options.epsilon < _SHARP and options.loss != "square" and numbers > MAX_COVARIANCE_CELLS:
+        raise OptionError(
+            f"Aligning {groups:,} groups with epsilon={options.epsilon:g} would need more than "
+            f"10 GB. Use epsilon={_SHARP:g} or more, or fewer groups or factors."
+        )
 
 
 @dataclass(frozen=True, eq=False)

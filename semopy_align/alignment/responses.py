@@ -9,7 +9,7 @@ import numpy as np
 
 from semopy_align.alignment.curvature import Factored
 from semopy_align.alignment.problems import Problem
-from semopy_align.parameters.blocks import BlockMatrix
+from semopy_align.parameters.patches import Patch, Patches, run_of
 from semopy_align.support.arrays import Array, transposed
 
 # With fewer groups, the Hessian is as quickly handled whole.
@@ -17,26 +17,28 @@ MANY_GROUPS = 300
 
 
 class Response(NamedTuple):
-    """The unknowns move by `matrix @ diag(mixing) @ inputs`.
+    """The unknowns move by `(diag(blocks) + left @ right.T) @ diag(mixing) @ inputs`.
 
     Attributes:
         pull: (parameters, groups), the derivative of the loss by each compared value.
     """
 
-    matrix: BlockMatrix
+    blocks: Array
+    left: Array
+    right: Patches
     mixing: Array
     pull: Array
 
     def against(self, reference: int) -> Response:
         """That of each unknown less the reference's, whose own row is then 0."""
-        blocks, left, right = self.matrix.blocks, self.matrix.left, self.matrix.right
+        blocks, left, right = self.blocks, self.left, self.right
         left = left - left[reference]
         if blocks.any():
             chosen = (np.arange(len(left)) == reference)[:, None, None]
             left = np.concatenate([left, (chosen - 1.0) * np.eye(left.shape[1])], axis=2)
-            right = np.concatenate([right, transposed(blocks) * chosen], axis=2)
+            right = right.beside(Patches.of(transposed(blocks) * chosen))
             blocks = blocks * ~chosen
-        return self._replace(matrix=BlockMatrix(blocks, left, right))
+        return self._replace(blocks=blocks, left=left, right=right)
 
 
 def response(problem: Problem, point: Array) -> Response:
@@ -62,7 +64,8 @@ def _whole(problem: Problem, point: Array) -> Response:
             axis=0
         )
     left = np.eye(factors * groups).reshape(factors, groups, -1).swapaxes(0, 1)
-    return Response(BlockMatrix.low_rank(left, right), np.eye(count + factors), expansion.pull[0])
+    blocks = np.zeros((groups, factors, count + factors))
+    return Response(blocks, left, Patches.of(right), np.eye(count + factors), expansion.pull[0])
 
 
 def _of_low_rank(factored: Factored) -> Response:
@@ -76,7 +79,10 @@ def _of_low_rank(factored: Factored) -> Response:
     )
     unit = np.eye(count + factors)
     mixing = np.concatenate([unit[:count] + slopes @ within_group, within_group], axis=1)
-    right = np.zeros((groups, count + factors, len(source)))
-    right[:, source, np.arange(len(source))] = factored.columns
-    matrix = BlockMatrix(np.tile(unit[count:], (groups, 1, 1)), factored.left, right)
-    return Response(matrix, mixing, factored.sums.pull[0])
+    runs = {k: run_of(source == k) for k in np.unique(source).tolist()}
+    parts = (
+        Patch(slice(k, k + 1), x, factored.columns[:, None, x].copy()) for k, x in runs.items()
+    )
+    right = Patches((groups, count + factors, len(source)), tuple(parts))
+    blocks = np.tile(unit[count:], (groups, 1, 1))
+    return Response(blocks, factored.left, right, mixing, factored.sums.pull[0])

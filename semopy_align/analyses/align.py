@@ -7,6 +7,7 @@ import numpy as np
 
 from semopy_align.alignment.aligner import Aligner
 from semopy_align.alignment.intercepts import InterceptAligner
+from semopy_align.alignment.problems import require_smooth_enough
 from semopy_align.alignment.solve import solve
 from semopy_align.analyses.solution import Solution
 from semopy_align.data.small_groups import refuse_left_out
@@ -90,6 +91,7 @@ def check_alignment(spec: ModelSpec, options: AlignmentOptions, data: DataSummar
     """What can be refused or warned of before the groups are fitted."""
     refuse_left_out("reference", options.reference, data.coding)
     reference = Units.of(data).reference(options)
+    require_smooth_enough(len(data.labels), len(spec.indicators), len(spec.latent), options)
     if not data.has_means:
         raise DataError("Alignment needs the items' means: give SampleStatistics(mean=...).")
     # The syntax may fix a factor's mean or variance in some groups, as in `f ~ c(NA, 0, NA)*1`.

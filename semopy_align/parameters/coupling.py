@@ -112,8 +112,8 @@ class Coupling:
         return run_of(self._reached[follows].any(axis=0))
 
     def _factors(self, groups: Array, k: int, run: slice) -> tuple[Array, Array]:
-        left = self.of_left[:, k, None] @ self.left[..., run]
-        return left[groups, 0], self.right.after(self.of_right[:, k, None], run)[groups, 0]
+        left = (self.of_left[:, k, None] @ self.left[..., run])[groups, 0]
+        return left, self.right.after(self.of_right[:, k, None], run)[groups, 0]
 
     def half(self) -> BlockMatrix:
         """M, with its factors multiplied out."""

@@ -116,7 +116,7 @@ class Covariance:
         left, right = self.left[groups, k], self.right[groups, k]
         if self.coupling:
             halves = zip((left, right), self.coupling.half_across(groups, k))
-            left, right = (np.concatenate(parts, axis=1) for parts in halves)
+            left, right = (joined(a[None], b[None])[0] for a, b in halves)
         return Across(self.blocks[groups, k, k], left, right)
 
 

@@ -19,7 +19,7 @@ class Patch(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patches:
-    """It stands for an array of `shape` (groups, rows, columns). No row is in two patches."""
+    """It stands for an array of `shape` (groups, rows, columns)."""
 
     shape: tuple[int, ...]
     parts: tuple[Patch, ...]
@@ -32,7 +32,8 @@ class Patches:
         parts, row = [], 0
         for columns, alike in groupby(map(run_of, stack.any(axis=0))):
             rows = slice(row, row := row + len(list(alike)))
-            parts.append(Patch(rows, columns, np.ascontiguousarray(stack[:, rows, columns])))
+            if columns.stop:
+                parts.append(Patch(rows, columns, np.ascontiguousarray(stack[:, rows, columns])))
         return cls(stack.shape, tuple(parts))
 
     @classmethod
@@ -50,6 +51,12 @@ class Patches:
         groups, rows, columns = self.shape
         last = Patch(slice(rows, rows + stack.shape[1]), slice(0, columns), stack)
         return Patches((groups, last.rows.stop, columns), (*self.parts, last))
+
+    def beside(self, other: Patches) -> Patches:
+        """With the other's columns on the right."""
+        groups, rows, columns = self.shape
+        parts = (x._replace(columns=_moved(x.columns, columns)) for x in other.parts)
+        return Patches((groups, rows, columns + other.shape[2]), (*self.parts, *parts))
 
     def whole(self) -> Array:
         out = np.zeros(self.shape)
@@ -74,7 +81,7 @@ class Patches:
         """self @ matrices, which are one for all groups, or one for each."""
         out = np.zeros((*self.shape[:2], matrices.shape[-1]))
         for rows, columns, values in self.parts:
-            out[:, rows] = values @ matrices[..., columns, :]
+            out[:, rows] += values @ matrices[..., columns, :]
         return out
 
     def total(self, vectors: Array) -> Array:
@@ -91,7 +98,7 @@ class Patches:
             for other in self.parts[at:]:
                 spread = matrices[:, rows, other.rows] @ other.values
                 out[columns, other.columns] += (block := flat(values).T @ flat(spread))
-                if other.rows != rows:  # the matrices are symmetric
+                if other.values is not values:  # the matrices are symmetric
                     out[other.columns, columns] += transposed(block)
         return out
 

@@ -70,6 +70,14 @@ def test_factored_covariances_give_the_verdicts_of_whole_ones(monkeypatch):
     assert results() == whole
 
 
+def test_a_loss_too_sharp_for_the_groups_is_refused_before_they_are_fitted(monkeypatch):
+    monkeypatch.setattr("semopy_align.alignment.problems.MAX_COVARIANCE_CELLS", 100)
+    monkeypatch.setattr("semopy_align.estimation.optimizer.fit_table", None)
+    data = sa.simulate("f =~ 1*y1 + 1*y2 + 1*y3", [50] * 3, seed=0)
+    with pytest.raises(sa.AlignError, match=r"Use epsilon=0\.0001 or more"):
+        sa.ASEM("f =~ y1 + y2 + y3").fit(data, group="group", epsilon=1e-6)
+
+
 def estimates(groups, factors=1):
     """Simulated, with unequal errors; two factors share an item, and some groups lack one."""
     random, items = np.random.default_rng(0), 3 * factors + 1

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from semopy_align.data.samples import Moments, Sample
 from semopy_align.estimation.shared.implied import Directions, Implied
 from semopy_align.estimation.shared.incomplete import Filled, IncompleteRows
-from semopy_align.support.arrays import Array, diagonal, positive_definite, transposed
+from semopy_align.support.arrays import Array, chunks, diagonal, positive_definite, transposed
 
 LOG_2PI = math.log(2 * math.pi)
 
@@ -183,9 +183,11 @@ class NormalPoint(_Normal):
         both = np.concatenate([rows.y.T - np.dot(self.slopes, rows.x.T), rows.x.T])
         if self.filled:
             both[:, sample.incomplete] = self.filled.both.T
-        scores = np.concatenate([pv, d.w]).T @ both
-        scores *= pu.T @ both[: len(pu)]
-        scores -= (d.u * pv).sum(axis=0)[:, None]
+        scores, constant = np.concatenate([pv, d.w]).T @ both, (d.u * pv).sum(axis=0)[:, None]
+        # A few parameters at a time, which stay in the processor's cache.
+        for some in chunks(len(scores), sample.n, 50_000):
+            scores[some] *= pu.T[some] @ both[: len(pu)]
+            scores[some] -= constant[some]
         if self.filled:
             scores[:, sample.incomplete] += self.filled.regained(pu[None], pv[None]).T
         return scores.T
