@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dtrtri
 
 from semopy_align.support.arrays import Array, chunks, diagonal, transposed
 
@@ -53,29 +54,34 @@ class Linear:
         """(parameters, common values)"""
         return np.tile(np.eye(self.values.shape[1] // self.waves), (self.waves, 1))
 
-    def bordered(self, variances: Array) -> tuple[Array, Array]:
-        """[[cov, slopes], [slopes', 0]] with differences of these variances added to `cov`.
+    def inverse(self, variances: Array) -> tuple[Array, Array]:
+        """Of [[cov, slopes], [slopes', 0]], with differences of these variances added to `cov`.
 
-        The second array has the differences and the corrections in its coordinates.
+        It is in the coordinates of the differences and the corrections. The second array is the
+        log determinant.
         """
         (size, count), extra = self.directions.shape, self.slopes.shape[2]
         directions = self.directions * self.has[:, :size, None]
-        spread = (directions * variances[..., None, :]) @ transposed(directions)
-        bordered = np.zeros((*spread.shape[:-2], size + extra, size + extra))
-        bordered[..., :size, :size] = self.cov + spread
-        bordered[..., :size, size:] = self.slopes
-        bordered[..., size:, :size] = transposed(self.slopes)
+        root = np.linalg.cholesky(
+            self.cov + (directions * variances[..., None, :]) @ transposed(directions)
+        )
+        log_determinant = 2 * np.log(diagonal(root)).sum(axis=-1)
+        for matrix in root.reshape(-1, size, size):
+            matrix[:] = dtrtri(matrix.T)[0].T
+        whitened = root @ np.concatenate([directions, self.slopes], axis=2)
+        inverse = transposed(whitened) @ whitened
         # A wave that a group lacks has no correction.
-        bordered[..., size:, size:] = np.eye(extra) * ~self.slopes.any(axis=1, keepdims=True)
-        basis = np.zeros((len(directions), size + extra, count + extra))
-        basis[:, :size, :count], basis[:, size:, count:] = directions, np.eye(extra)
-        return bordered, basis
+        core = inverse[..., count:, count:] - np.eye(extra) * ~self.slopes.any(1, keepdims=True)
+        border = inverse[..., count:].copy()
+        border[..., count:, :] = -np.eye(extra)
+        inverse[..., count:] = inverse[..., count:, :] = 0.0
+        inverse -= border @ np.linalg.inv(core) @ transposed(border)
+        return inverse, log_determinant + np.linalg.slogdet(core)[1]
 
     def information(self, variances: Array) -> tuple[Array, Array]:
         """With t integrated out: the information on the differences, and the log determinant."""
-        bordered, basis = self.bordered(variances)
-        basis = basis[..., : len(self.kinds)]
-        return transposed(basis) @ np.linalg.solve(bordered, basis), np.linalg.slogdet(bordered)[1]
+        inverse, log_determinant = self.inverse(variances)
+        return inverse[..., : len(self.kinds), : len(self.kinds)], log_determinant
 
     def from_medians(self, among: Array) -> Array:
         """The values of the units in the mask `among`, less their medians over those units."""
@@ -215,8 +221,7 @@ class Chains:
         usual = self._sharing.T @ model.slopes.mean(axis=0)
         along = np.linalg.qr(usual.reshape(len(usual), model.waves, -1).sum(axis=1))[0]
         self._absorbed = along @ along.T
-        bordered, basis = model.bordered(self.variances)
-        self._inverse = transposed(basis) @ np.linalg.inv(bordered) @ basis
+        self._inverse = model.inverse(self.variances)[0]
 
     def sweep(self, extra_zeros: float = 0.0) -> Given:
         """`extra_zeros` add to the prior count of exact invariance."""

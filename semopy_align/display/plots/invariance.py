@@ -124,13 +124,15 @@ def _cells(
     ax: Axes, left: Array, width: Array, rows: Array, colour: str, marker: str, label: str
 ) -> Artist | tuple[Artist, ...]:
     """Draw one kind of cell, and return its key for the legend."""
-    from matplotlib.collections import PolyCollection
+    from matplotlib.collections import PathCollection
     from matplotlib.patches import Patch
+    from matplotlib.path import Path
 
     x = left[:, None] + width[:, None] * np.array([0, 1, 1, 0])
     y = rows[:, None] + np.array([-0.5, -0.5, 0.5, 0.5])
-    corners = list(np.stack([x, y], axis=-1))
-    ax.add_collection(PolyCollection(corners, facecolors=colour, edgecolors="white", label=label))
+    # As one path, since matplotlib draws the paths of a collection one by one.
+    cells = Path.make_compound_path_from_polys(np.stack([x, y], axis=-1))
+    ax.add_collection(PathCollection([cells], facecolors=colour, edgecolors="white", label=label))
     if not marker:
         return Patch(color=colour)
     ink = GREY if colour == "white" else "white"
