@@ -18,14 +18,10 @@ def test_agrees_with_lavaan(name):
     case = CASES[name]
     ours = by_key(sa.MultigroupSEM(case["model"]).fit(**arguments(case)).modification_indices())
     lavaan = lavaan_rows(case["indices"], ["mi", "epc", "sepc.all"])
-    if name == "theta":  # where scale factors are no parameters
-        lavaan = lavaan[~lavaan.index.str.contains("~*~", regex=False)]
     assert_allclose(ours.loc[lavaan.index, lavaan.columns], lavaan, rtol=3e-4, atol=1e-4)
     assert set(ours.loc[lavaan.index, "constraint"]) == {"fixed"}
     if "releases" in case:
         lavaan = lavaan_rows(case["releases"], ["mi", "epc"])
-        if case["options"]["estimator"] == "WLSMV":
-            lavaan["epc"] *= -1  # lavTestScore() has the wrong sign there; see the refits below
         assert_allclose(ours.loc[lavaan.index, lavaan.columns], lavaan, rtol=3e-4, atol=1e-4)
         assert set(ours.loc[lavaan.index, "constraint"]) == {"equal"}
 

@@ -23,7 +23,7 @@ OPTIONS = {
     "geomin_orthogonal": {"orthogonal": True, "geomin_epsilon": 0.1},
     "geomin_raw": {"standardized": False, "geomin_epsilon": 0.01},
     "quartimin_kaiser": {"kaiser": True},
-    "oblimin": {"oblimin_gamma": -0.5},
+    "oblimin": {"oblimin_gamma": 0.3},
     "quartimax": {"orthogonal": True},
     "cf": {"cf_kappa": 0.3},
     "target": {"target": np.where(clusters(9, 3), np.nan, 0)},
@@ -32,15 +32,19 @@ OPTIONS = {
 }
 
 
-def assert_as_lavaan(fit, theirs, groups=(1,), tolerance=1e-4):
+def assert_as_lavaan(fit, theirs, swapped=False):
     ours = fit.parameters
+    if swapped:
+        ours[["lhs", "rhs"]] = ours[["lhs", "rhs"]].replace({"f2": "f3", "f3": "f2"})
+        is_backward = (ours["lhs"] == "f3") & (ours["rhs"] == "f2")
+        ours.loc[is_backward, ["lhs", "rhs"]] = ["f2", "f3"]
     number = pd.factorize(ours["group"])[0] + 1
     ours.index = [number, (ours["lhs"] + " " + ours["op"] + " " + ours["rhs"]).str.strip()]
     theirs = pd.DataFrame({x: theirs[x] for x in ("group", "key", "est", "se", "corrected")})
-    theirs = theirs[theirs["group"].isin(groups)].set_index(["group", "key"])
+    theirs = theirs.set_index(["group", "key"])
     ours = ours.loc[theirs.index]
     assert_allclose(ours["est"], theirs["est"], atol=1e-4)
-    assert_allclose(ours["se"], theirs["corrected"], atol=tolerance)
+    assert_allclose(ours["se"], theirs["corrected"], atol=1e-4)
     # The R script says why lavaan's own errors are off in the other cases.
     if fit.settings["orthogonal"] or not fit.settings["standardized"]:
         assert_allclose(ours["se"], theirs["se"], atol=1e-4)
@@ -53,7 +57,10 @@ def test_each_rotation(name, estimator):
     theirs = FROZEN[estimator][name]
     model = sa.MultigroupSEM(theirs["model"], rotation=name.split("_")[0], **OPTIONS.get(name, {}))
     data, ordered = (TWICE, None) if estimator == "ML" else (ANSWERS, True)
-    assert_as_lavaan(model.fit(data, group="copy", estimator=estimator, ordered=ordered), theirs)
+    # lavaan has these specific factors in the other order, which is arbitrary.
+    swapped = name == "bi-quartimin" or (name, estimator) == ("bi-geomin", "ML")
+    fit = model.fit(data, group="copy", estimator=estimator, ordered=ordered)
+    assert_as_lavaan(fit, theirs, swapped)
 
 
 @pytest.mark.filterwarnings("ignore:The covariate ageyr")
@@ -65,21 +72,19 @@ def test_the_configural_solution_of_aesem(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "equal", "groups"),
+    ("name", "options", "equal"),
     [
-        ("configural", {"rotation": "quartimin"}, [], (1, 2)),
-        # lavaan rotates the second group in its own metric, so that its loadings are not equal.
-        ("metric", {}, ["loadings"], (1,)),
-        ("scalar", {}, ["loadings", "intercepts"], (1,)),
-        ("scalar_raw", {"standardized": False}, ["loadings", "intercepts"], (1, 2)),
+        ("configural", {"rotation": "quartimin"}, []),
+        ("metric", {}, ["loadings"]),
+        ("scalar", {}, ["loadings", "intercepts"]),
+        ("scalar_raw", {"standardized": False}, ["loadings", "intercepts"]),
     ],
 )
-def test_two_schools(name, options, equal, groups):
+def test_two_schools(name, options, equal):
     theirs = FROZEN["models"][name]
     model = sa.MultigroupSEM(theirs["model"], **options)
     fit = model.fit(SCORES, group="school", estimator="ML", group_equal=equal)
     assert fit.fit_measures[["chisq", "df"]].to_dict() == pytest.approx(
         theirs["measures"], abs=1e-3
     )
-    # Where lavaan's loadings are unequal, its errors are taken at a slightly different point.
-    assert_as_lavaan(fit, theirs, groups, 1e-4 if 2 in groups else 1e-3)
+    assert_as_lavaan(fit, theirs)

@@ -28,22 +28,10 @@ def test_least_squares(name):
     assert_allclose(ours["est"], lavaan["est"], atol=1e-4)
     # lavaan spreads its divisor n - 1 over all groups.
     assert_allclose(ours["se"], lavaan["se"], rtol=5e-4)
-    measures = dict(case["measures"])
-    # Version 0.6-14 also counted each covariate's variance among the SRMR's residuals.
-    variances = {
-        *lavaan.query("op == '~~' and lhs == rhs")["lhs"],
-        *lavaan.query("op == '|'")["lhs"],
-    }
-    factors = {*lavaan.query("op == '=~'")["lhs"]}
-    covariates = {*lavaan.query("op == '~'")["rhs"]} - factors - variances
-    p = len(variances - factors)
-    measures["srmr"] *= np.sqrt(1 + len(covariates) / (p * (p + 1) / 2))
+    measures = case["measures"]
     assert fit.fit_measures[list(measures)].to_dict() == pytest.approx(measures, rel=1e-4, abs=1e-5)
     if "scores" in case:
-        # lavaan's scores differ where a direct effect acts; the next test covers those rows.
-        rows = data[data.g == "b"][:8]
-        same = (rows.x2 == 0) | ("x2" not in case["model"])
-        assert_allclose(fit.predict(rows)[same], np.array(case["scores"])[same], atol=2e-4)
+        assert_allclose(fit.predict(data[data.g == "b"][:8]), case["scores"], atol=2e-4)
 
 
 def test_scores_with_a_direct_effect_are_posterior_modes():

@@ -29,8 +29,8 @@ rows <- function(table, columns) {
   setNames(lapply(seq_along(key), function(i) signif(unlist(table[i, columns], use.names = FALSE), 6)), key)
 }
 measures <- function(fit) {
-  all <- fitMeasures(fit)
   names <- c("chisq", "df", "cfi", "rmsea", "bic", "chisq.scaled", "cfi.scaled", "rmsea.scaled")
+  all <- fitMeasures(fit, fm.args = list(robust = FALSE))
   as.list(all[intersect(names, names(all))])
 }
 freeze <- function(cases, file) {

@@ -3,7 +3,13 @@ source("common.R")
 
 case <- function(model, form, ..., indices = FALSE) {
   options <- list(...)
-  fit <- sem(model, forms[[form]], group = "group", ...)
+  given <- options
+  # For ordered items, either word holds both equal in semopy_align. lavaan needs both words.
+  both <- c("thresholds", "intercepts")
+  if (!is.null(given$ordered) && any(both %in% given$group.equal)) given$group.equal <- union(given$group.equal, both)
+  # lavaan leaves the scale factors of binary items fixed; semopy_align frees them, as Mplus does.
+  freed <- if (form == "mixed") "; y3 ~*~ c(1, NA, NA)*y3; y4 ~*~ c(1, NA, NA)*y4"
+  fit <- do.call("sem", c(list(paste0(model, freed), forms[[form]], group = "group"), given))
   estimates <- parameterEstimates(fit)
   estimates <- estimates[estimates$lhs != "x" & !(estimates$op == "~*~" & estimates$se == 0), ]
   estimates <- estimates[!(estimates$op == "~1" & estimates$lhs %in% options$ordered), ]

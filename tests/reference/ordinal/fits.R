@@ -42,9 +42,34 @@ cases <- list(
   scalar_theta = case(one, parameterization = "theta", group_equal = scalar)
 )
 
+# With covariates, lavPredict() does not give the posterior modes, so they are found from the estimates.
+modes <- function(fit, rows) {
+  table <- parTable(fit)
+  est <- setNames(table$est, paste0(table$lhs, table$op, table$rhs))
+  ys <- paste0("y", 1:6)
+  factor <- rep(1:2, each = 3)
+  psi <- matrix(est[c("f1~~f1", "f1~~f2", "f1~~f2", "f2~~f2")], 2)
+  residual <- sqrt(est[paste0(ys, "~~", ys)])
+  t(vapply(seq_len(nrow(rows)), function(i) {
+    prior <- est[c("f1~x1", "f2~x1")] * rows$x1[i] + est[c("f1~x2", "f2~x2")] * rows$x2[i]
+    limits <- vapply(ys, function(y) {
+      cuts <- c(-Inf, est[startsWith(names(est), paste0(y, "|"))], Inf)
+      cuts[match(rows[i, y], sort(unique(items[[y]]))) + 0:1]
+    }, c(0, 0))
+    depth <- function(f) {
+      mean <- est[paste0("f", factor, "=~", ys)] * f[factor] + (ys == "y2") * est["y2~x2"] * rows$x2[i]
+      chance <- pnorm((limits[2, ] - mean) / residual) - pnorm((limits[1, ] - mean) / residual)
+      mahalanobis(f, prior, psi) / 2 - sum(log(chance))
+    }
+    unname(optim(prior, depth, method = "BFGS", control = list(reltol = 1e-14))$par)
+  }, c(0, 0)))
+}
+
 for (name in names(cases)) {
   options <- lapply(cases[[name]]$options, unclass)
   names(options) <- sub("_", ".", names(options))
+  # Without "intercepts", lavaan frees those of the latent responses.
+  if (!is.null(options$group.equal)) options$group.equal <- c(options$group.equal, "intercepts")
   # Here DWLS has robust errors and the scaled test, which in lavaan it has only on request.
   if (name == "dwls") options <- c(options, se = "robust.sem", test = "scaled.shifted")
   fit <- do.call("sem", c(options, list(
@@ -54,12 +79,13 @@ for (name in names(cases)) {
   table <- parameterEstimates(fit)
   table <- table[!table$lhs %in% c("x1", "x2") & table$se > 0, ]
   cases[[name]]$parameters <- as.list(table[c("group", "lhs", "op", "rhs", "est", "se")])
-  measures <- unclass(fitMeasures(fit))
+  measures <- unclass(fitMeasures(fit, fm.args = list(robust = FALSE)))
   cases[[name]]$measures <- as.list(measures[grep("^(chisq|df|npar|baseline.chisq|cfi|tli|rmsea|srmr)(.scaled)?$", names(measures))])
   if (name %in% c("delta", "theta", "mixed_theta", "covariates_theta")) {
     # From group b alone and delta: lavaan's multigroup scores change with the parameterization.
     alone <- sem(cases[[name]]$model, items[items$g == "b", ], ordered = options$ordered, std.lv = TRUE)
-    cases[[name]]$scores <- lavPredict(alone)[1:8, ]
+    has_covariates <- name == "covariates_theta"
+    cases[[name]]$scores <- if (has_covariates) modes(alone, items[items$g == "b", ][1:8, ]) else lavPredict(alone)[1:8, ]
   }
 }
 

@@ -14,14 +14,21 @@ block <- function(name, factors, tests) {
 three <- block("b", c("f1", "f2", "f3"), 1:9)
 target <- ifelse(diag(3)[rep(1:3, each = 3), ] == 1, NA, 0)
 
-# For its errors, version 0.6.14 takes the items' variances and Kaiser's weights from the rotated
+# For its errors, lavaan takes the items' variances and Kaiser's weights from the rotated
 # loadings without the factor correlations. These are then not the weights of the rotation, so
 # errors are kept both as shipped and with the correlations put in. (rotation.se = "delta" has no
 # such fault, but its finite differences are good to only about 0.01.)
 name <- "lav_model_efa_rotate_border_x"
 shipped <- corrected <- getFromNamespace(name, "lavaan")
-uncorrelated <- "\\1(A %*% t(chol(MLIST$psi[lv.idx, lv.idx])))"
-body(corrected) <- parse(text = gsub("(tcrossprod|kaiser_weights)\\(A\\)", uncorrelated, deparse(body(shipped))))[[1]]
+uncorrelated <- "\\1(a %*% t(chol(mlist$psi[lv_idx, lv_idx])))"
+body(corrected) <- parse(text = gsub("(tcrossprod|kaiser_weights)\\(a\\)", uncorrelated, deparse(body(shipped))))[[1]]
+
+# Under equal loadings, lavaan standardizes with the groups' average residual variances. Those of
+# the first group are put in their place, as in semopy_align.
+rotating <- getFromNamespace("lav_model_efa_rotate_x", "lavaan")
+average <- 'Reduce("+", theta_list)/lavmodel@ngroups'
+body(rotating) <- parse(text = sub(average, "theta_list[[1]]", deparse(body(rotating), 500), fixed = TRUE))[[1]]
+assignInNamespace("lav_model_efa_rotate_x", rotating, "lavaan")
 
 run <- function(model, rotation = "geomin", arguments = list(), data = scores, ...) {
   arguments <- c(arguments, gpa.tol = 1e-6, max.iter = 2000, rstarts = 10)
@@ -54,11 +61,10 @@ rotations <- list(
   geomin_raw = list("geomin", list(std.ov = FALSE, geomin.epsilon = 0.01)),
   quartimin = list("quartimin"),
   quartimin_kaiser = list("quartimin", list(row.weights = "kaiser")),
-  oblimin = list("oblimin", list(oblimin.gamma = -0.5)),
+  oblimin = list("oblimin", list(oblimin.gamma = 0.3)),
   varimax = list("varimax"),
   quartimax = list("quartimax", list(orthogonal = TRUE)),
-  # Version 0.6.14 reads this family's parameter from orthomax.gamma.
-  cf = list("cf", list(cf.gamma = 0.3, orthomax.gamma = 0.3)),
+  cf = list("cf", list(cf.gamma = 0.3)),
   `cf-quartimax` = list("cf-quartimax"),
   `cf-varimax` = list("cf-varimax"),
   `cf-equamax` = list("cf-equamax"),

@@ -10,9 +10,12 @@ populations <- list(
   ordered = "f =~ 0.8*y1 + 0.6*y2 + 0.5*y3\nf ~~ c(1, 1.3)*f\nf ~ c(0, 0.4)*1
              y1 | -0.5*t1 + c(0.5, 1)*t2\ny2 | 0.2*t1"
 )
+# simulateData() centres the latent responses, so the factor's mean is moved into the thresholds.
+shifted <- "f =~ 0.8*y1 + 0.6*y2 + 0.5*y3\nf ~~ c(1, 1.3)*f\ny3 ~ c(0, 0.2)*1
+            y1 | c(-0.5, -0.82)*t1 + c(0.5, 0.68)*t2\ny2 | c(0.2, -0.04)*t1"
 cases <- lapply(names(populations), function(name) {
   ordered <- name == "ordered"
-  data <- simulateData(populations[[name]], sample.nobs = rep(if (ordered) 1e6 else 1e4, 2),
+  data <- simulateData(if (ordered) shifted else populations[[name]], sample.nobs = rep(if (ordered) 1e6 else 1e4, 2),
                        meanstructure = TRUE, empirical = !ordered)
   parts <- split(data[names(data) != "group"], data$group)
   list(name = name, population = populations[[name]], variables = names(parts[[1]]),
