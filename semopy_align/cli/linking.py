@@ -14,6 +14,7 @@ from semopy_align.data.files.selection import Selection
 from semopy_align.errors import OptionError
 from semopy_align.support.linking import AddGroupsCall, SiteCall
 from semopy_align.support.options import AlignmentOptions
+from semopy_align.support.progress import watched
 from semopy_align.syntax.spec import ModelSpec
 from semopy_align.tables.collection import EXPORTED
 
@@ -33,7 +34,8 @@ def add_groups(given: Given) -> None:
         call = AddGroupsCall(None, **fit_options(given, AddGroupsCall, spec, columns))
         return needed_columns(scale, spec, call)
 
-    frame = read_selected(given["more_data"][0], Selection(needed), **reading_options(given))
+    with watched("Reading the data"):
+        frame = read_selected(given["more_data"][0], Selection(needed), **reading_options(given))
     options = fit_options(given, AddGroupsCall, spec, list(frame.columns))
     deliver(result.add_groups(frame, model=text, **options), given)
 

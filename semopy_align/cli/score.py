@@ -22,6 +22,7 @@ from semopy_align.display.export import export
 from semopy_align.display.saving import check_writable, destination
 from semopy_align.errors import OptionError
 from semopy_align.scoring.scale import Scale
+from semopy_align.support.progress import watched
 
 _OF_ROWS = ("out", "keep", "se", "method", "outcomes", "recode", "draws", *READING)
 # Flags that would have no effect without another.
@@ -112,7 +113,8 @@ def _read(path: str, scale: Scale, given: Given) -> pd.DataFrame:
         further = words.column_names([*given.get("keep", ()), *given.get("given", ())], columns)
         return [*scale.needed_columns, *further]
 
-    return read_selected(path, Selection(needed), **reading_options(given))
+    with watched("Reading the data"):
+        return read_selected(path, Selection(needed), **reading_options(given))
 
 
 def _write(name: str, table: pd.DataFrame, path: str) -> None:

@@ -69,7 +69,7 @@ def numbered[Result](
     if _INSIDE.get():
         return [task(i) for i in range(count)]
     workers = max(effective_n_jobs(n_jobs), 1)
-    size = min(max(count // (16 * workers), 1), _LARGEST_BATCH)
+    size = min(max(count // (16 * workers), 1), _LARGEST_BATCH) if workers > 1 else 1
     batches = [range(start, min(start + size, count)) for start in range(0, count, size)]
     # The backend "multiprocessing" returns all its results at once, so it gets them in rounds to
     # show progress. Nor can it send a closure by itself.

@@ -30,6 +30,10 @@ _LABELS = {
     "export": "Writing the tables",
     "save": "Saving",
     "predict": "Scoring",
+    "plausible_values": "Drawing plausible values",
+    "invariance_tests": "Testing invariance",
+    "align": "Aligning",
+    "load": "Loading",
 }
 
 
@@ -195,7 +199,7 @@ def until(abandoned: threading.Event) -> Iterator[None]:
 
 def shows_progress[Function: Callable[..., Any]](function: Function) -> Function:
     """Watch a public call, as its `progress=` says. A result inherits `progress=False`."""
-    label = _LABELS.get(function.__name__, f"Working on {function.__name__}")
+    label = _LABELS.get(function.__name__, f"Working on {function.__name__}()")
 
     @wraps(function)
     def door(*args: Any, **given: Any) -> Any:
