@@ -2,6 +2,7 @@
 
 Simulated: three groups, each of 30 schools in 15 zones, with the 16 replicates of Fay's method or
 of balanced repeated replication. The true standard deviations come from ten times as many samples.
+`warned` is the share of fits with the warning `replicate-refits`.
 """
 
 import argparse
@@ -27,24 +28,24 @@ def sample(size, random):
 
 
 def aligned(data, **options):
-    return MODEL.fit(data, group="group", starts=2, progress=False, **options).parameters
+    return MODEL.fit(data, group="group", starts=2, progress=False, **options)
 
 
 def standard_errors(data, method):
-    """(2, parameters): linearized and refitted."""
+    """(2, parameters): linearized and refitted; and whether the first fit warned."""
     weights = pd.DataFrame(1 + SPREAD[method] * HALVES[data["school"]]).add_prefix("r")
     design = {"replicate_weights": "r*", "replicate_method": method}
-    return [aligned(data.join(weights), **design, se=se)["se"] for se in ("delta", "replicate")]
+    fits = [aligned(data.join(weights), **design, se=se) for se in ("delta", "replicate")]
+    return [fit.parameters["se"] for fit in fits], "replicate-refits" in set(fits[0].checks().code)
 
 
 def study(size, replications, random):
-    estimates = [aligned(sample(size, random), se="none")["est"] for _ in range(10 * replications)]
-    sd = np.std(estimates, axis=0, ddof=1)
+    fits = (aligned(sample(size, random), se="none") for _ in range(10 * replications))
+    sd = np.std([fit.parameters["est"] for fit in fits], axis=0, ddof=1)
     is_free = sd > 1e-8
     for method in SPREAD:
-        found = np.array(
-            [standard_errors(sample(size, random), method) for _ in range(replications)]
-        )
+        each = [standard_errors(sample(size, random), method) for _ in range(replications)]
+        found, warned = map(np.array, zip(*each))
         linearized, refitted = found[..., is_free].swapaxes(0, 1)
         differences = np.abs(linearized / refitted - 1)
         yield {
@@ -52,6 +53,8 @@ def study(size, replications, random):
             "method": method,
             "median difference": np.median(differences),
             "largest in a fit": np.median(differences.max(axis=1)),
+            "fits above 15%": np.mean(differences.max(axis=1) > 0.15),
+            "warned": warned.mean(),
             "linearized / true": np.mean(linearized / sd[is_free]),
             "refitted / true": np.mean(refitted / sd[is_free]),
         }
@@ -62,5 +65,5 @@ if __name__ == "__main__":
     parser.add_argument("--replications", type=int, default=15)
     count, generator = parser.parse_args().replications, np.random.default_rng(1)
     warnings.simplefilter("ignore", sa.AlignWarning)
-    rows = [row for size in (150, 1500) for row in study(size, count, generator)]
+    rows = [row for size in (150, 400, 1500) for row in study(size, count, generator)]
     print(pd.DataFrame(rows).round(3).to_string(index=False))

@@ -90,6 +90,7 @@ _NOTES = {
     "not-available": "a part of the output is not available",
     "old-files": "the folder holds files from another fit",
     "replicate-factors": "the replicate weights were read as factors",
+    "replicate-refits": "refitting with each replicate could give other standard errors",
     "reversed-items": "some items run against the others",
     "rows-left-out": "some rows were left out",
     "sparse-table": "a table of two items has an empty cell, or no rows",

@@ -17,6 +17,7 @@ from semopy_align.estimation.door import fitter_for
 from semopy_align.estimation.estimation import Estimation
 from semopy_align.estimation.estimators import note_idle_options
 from semopy_align.estimation.fitter import Model
+from semopy_align.estimation.inference.replicates import note_far_replicates
 from semopy_align.estimation.search.fixed_metric import note_other_metric
 from semopy_align.invariance.origin import note_constrained_origin
 from semopy_align.parameters.derived import note_undefined
@@ -58,6 +59,8 @@ def solve(request: Request, data: Any) -> Solution:
     if {"intercepts", "thresholds"} & set(request.constraints.equal):
         note_constrained_origin(summary, options)
     estimation = fitter.estimate(Model(request.spec, table, request.constraints, errors))
+    if errors.se == "delta" and (replicates := fitter.whole.sets[0].replicates):
+        note_far_replicates(estimation.estimates, replicates[0])
     solution = _rotated(request, estimation, methods)
     solution = replace(solution, data=source)
     if request.alignment:

@@ -127,7 +127,7 @@ def reversed_scale(tables: Sequence[Table], loadings: Array) -> Array:
     )
     found[has_all] = misfit > np.maximum(_MISFIT, _MIRROR_RATIO * of_mirror)
     # Nor must the mirror image win only by leaving out the item that speaks against it.
-    found[has_all] &= _misfit(straight, usual, moves) > 2 * _misfit(mirror, usual, moves)
+    found[has_all] &= misfit > 2 * _misfit(mirror, usual, moves)
     return has_all if has_all.sum() == 2 and found.any() else found
 
 

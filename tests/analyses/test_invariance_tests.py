@@ -1,6 +1,7 @@
 """invariance_tests against lavaan's tests, frozen by tests/reference/multigroup/nested.R."""
 
 import re
+import warnings
 from copy import copy
 from dataclasses import replace
 from itertools import pairwise
@@ -19,6 +20,7 @@ from semopy_align.estimation import optimizer
 from semopy_align.estimation.inference import restrictions
 from semopy_align.estimation.inference.differences import _trace_gap
 from semopy_align.estimation.search.fitting import fit_table
+from semopy_align.estimation.shared import solver
 from tests.multigroup import ITEMS, ONE, TWO, arguments, by_key, form, frozen
 
 STEPS = ["configural", "metric", "scalar", "strict"]
@@ -291,3 +293,21 @@ def test_an_uncentred_covariate_weakens_the_test_of_thresholds():
     ):
         with pytest.warns(sa.AlignWarning, match="x is far from 0.*tests may miss differences"):
             call()
+
+
+@pytest.mark.parametrize("later", [1, -1])
+def test_binary_items_have_a_scalar_solution_only_if_their_order_holds(later, monkeypatch):
+    """Difficulties at the second wave are those at the first over the factor's standard deviation,
+    plus a constant. In the opposite order, they would need a negative standard deviation."""
+    monkeypatch.setattr(solver, "MAX_STEPS", 30)
+    random, difficulties = np.random.default_rng(0), np.array([-0.6, -0.2, 0.2, 0.6])
+    factor = 0.8 * random.normal(size=(500, 1)) + 0.6 * random.normal(size=(2, 500, 1))
+    answers = factor + random.normal(size=(2, 500, 4)) > [[difficulties], [later * difficulties]]
+    data = pd.DataFrame(1 * np.vstack(answers), columns=ITEMS[:4])
+    data = data.assign(wave=np.repeat([1, 2], 500), id=np.tile(range(500), 2))
+    with warnings.catch_warnings(record=True) as given:
+        warnings.simplefilter("always")
+        table = sa.invariance_tests(ONE, data, wave="wave", id="id", ordered=True).table
+    assert table.loc["scalar"].isna().all() == (later < 0)
+    assert any("or their order changes" in str(x.message) for x in given) == (later < 0)
+    assert table.loc["strict", "chisq"] > 100 if later < 0 else table.loc["strict", "chisq"] < 30

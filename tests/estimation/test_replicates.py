@@ -266,3 +266,13 @@ def test_command_line(tmp_path):
     assert not main(["fit", str(data), "--model", MODEL, *flags.split(), "--out", str(out)])
     errors = aligned(schools()).parameters["se"]
     np.testing.assert_allclose(pd.read_csv(out)["se"], errors, atol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
+def test_replicates_that_move_the_loadings_far_are_noted():
+    def is_noted(method, **options):
+        fit = aligned(schools(method)[::7], replicate_method=method, **options)
+        return "replicate-refits" in set(fit.checks()["code"])
+
+    assert is_noted("brr") and not is_noted("fay")
+    assert not is_noted("brr", se="replicate")

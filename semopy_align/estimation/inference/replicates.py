@@ -7,18 +7,20 @@ import numpy as np
 from scipy.special import chdtri, fdtrc
 
 from semopy_align.data.samples import Dataset, Replicates
-from semopy_align.errors import DataError, EstimationError, note
+from semopy_align.errors import DataError, EstimationError, in_groups, note
 from semopy_align.estimation.inference.bootstrap import Refit, cause, reweighted
 from semopy_align.estimation.inference.differences import method_of
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
-from semopy_align.parameters.estimates import Draws, Replicated
-from semopy_align.support.arrays import Array
+from semopy_align.parameters.estimates import Draws, Estimates, Replicated
+from semopy_align.support.arrays import Array, ratio
 from semopy_align.support.labels import parts
 from semopy_align.support.options import ErrorOptions
 from semopy_align.support.parallel import numbered, tally
 
 _MOST_FAILURES = 0.1
 _WORST_LEVEL = 0.1
+# As a share of the loadings. examples/replicate_refits.py measures what it stands for.
+_FAR_MOVE = 0.075
 
 
 def replicate_draws(optimum: Optimum, errors: ErrorOptions) -> Draws:
@@ -61,6 +63,29 @@ def _replicate(dataset: Dataset, r: int) -> Dataset:
         reweighted(sample, replicates.factors(r), dataset.coding) for sample, replicates in pairs
     )
     return replace(dataset, samples=tuple(samples))
+
+
+def note_far_replicates(estimates: Estimates, replicates: Replicates) -> None:
+    """Linearized standard errors equal refitted ones only while a replicate moves the fit little.
+
+    Loadings set the scales, so their relative change is what makes the estimates nonlinear.
+    """
+    table = estimates.table
+    loadings = table.free & table.layout.is_loading
+    errors, size = (
+        np.linalg.norm(np.where(loadings, x, 0.0), axis=1)
+        for x in (estimates.errors, estimates.values)
+    )
+    # A replicate moves an estimate by one standard error under BRR, and by less under Fay's method.
+    moves = ratio(errors, size) / np.sqrt(replicates.constant * replicates.count)
+    if groups := [table.groups[g] for g in np.flatnonzero(moves > _FAR_MOVE)]:
+        note(
+            "replicate-refits",
+            f"The replicate weights change the loadings considerably in {in_groups(groups)}. Some "
+            "standard errors may then differ by 15% or more from those of programs that refit the "
+            "model with each replicate. If a conclusion is close, check it with se='replicate'.",
+            groups=groups,
+        )
 
 
 def note_few_replicates(estimator: Estimator, df: float, has_errors: bool) -> None:
