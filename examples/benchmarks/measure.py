@@ -24,9 +24,10 @@ def least_seconds(job, runs):
 
 
 def peak_megabytes():
-    """Of the whole process, with its imports and data."""
+    """Of the whole process with its imports and data, or of a process that it has started."""
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
+    each = (resource.getrusage(x) for x in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    return max(usage.ru_maxrss for usage in each) * unit / 1e6
 
 
 def in_new_process(function, *arguments):

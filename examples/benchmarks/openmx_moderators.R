@@ -1,6 +1,6 @@
-# The classical model of moderators.py in OpenMx. Prints CPU seconds and -2 log-likelihood.
+# The classical model of moderated.py in OpenMx. Prints its seconds.
 suppressMessages(library(OpenMx))
-data <- read.csv(commandArgs(trailingOnly = TRUE)[1])
+data <- read.csv(jsonlite::read_json(commandArgs(TRUE)[1])$data)
 items <- grep("^y", names(data), value = TRUE)
 p <- length(items)
 coefficients <- function(name, start) {
@@ -19,5 +19,4 @@ model <- mxModel(
   mxExpectationNormal("sigma", "mu", dimnames = items),
   mxFitFunctionML()
 )
-time <- system.time(fit <- mxRun(model, silent = TRUE))
-cat(sum(time[1:2]), format(fit$output$minimum, digits = 10), "\n")
+cat(system.time(mxRun(model, silent = TRUE))[["elapsed"]])

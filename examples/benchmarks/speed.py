@@ -1,73 +1,87 @@
-"""Our whole job (fit, 30 starts, errors, invariance analysis) beside configural fits alone.
+"""The median wall time and the peak memory of each job, beside its peer.
 
-python examples/benchmarks/speed.py [WORKLOAD ...] [--runs 5] [--no-lavaan]
+python examples/benchmarks/speed.py [JOB ...] [--runs 5] [--sizes 1 10] [--before FOLDER]
+
+Each job runs on one thread in a process of its own. It is repeated `--runs` times, or until it has
+taken half a minute. With `--runs 1` and no names, only the quick jobs run. `--before` also times
+the package in another checkout. Peers are timed at size 1.
 """
 
 import argparse
-import json
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
+import math
+import multiprocessing
+import os
+import statistics
+import sys
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 
-from measure import in_new_process, least_seconds, peak_megabytes
-from workloads import WORKLOADS
+from measure import ONE_THREAD, peak_megabytes
 
-
-def seconds_in_r(workload, runs):
-    """lavaan's, scaled up to all groups if only some are timed; and sirt's, if it can align all."""
-    groups = workload.data["group"].nunique()
-    timed = workload.lavaan_groups or min(groups, 60)
-    with tempfile.TemporaryDirectory() as folder:
-        data, job = Path(folder, "data.csv"), Path(folder, "job.json")
-        workload.data.query(f"group <= {timed}").to_csv(data, index=False)
-        runs = 1 if workload.lavaan_groups else runs
-        given = {"data": str(data), "model": workload.model, "options": workload.lavaan}
-        job.write_text(
-            json.dumps(given | {"runs": runs, "sirt": workload.semopy_can and timed == groups})
-        )
-        command = ["Rscript", Path(__file__).with_name("lavaan_loop.R"), job]
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    lavaan, sirt = map(float, printed.split())
-    return lavaan * groups / timed, sirt
+ENOUGH = 30  # seconds
 
 
-def semopy_loop(workload):
-    """Covariances only, with plain errors: the nearest that semopy comes by itself."""
-    import semopy
+def ours(name, size, runs, checkout=None):
+    if checkout:
+        sys.path.insert(0, checkout)
+        os.environ["PYTHONPATH"] = checkout
+    import jobs
 
-    for _, rows in workload.data.groupby("group"):
-        model = semopy.Model(workload.model)
-        model.fit(rows)
-        model.inspect()
+    warnings.simplefilter("ignore")
+    try:
+        job, times = jobs.JOBS[name](size), []
+        jobs.warm_up()
+        while len(times) < runs and sum(times) < ENOUGH:
+            state, start = job.before(), time.perf_counter()
+            job.timed(state)
+            times.append(time.perf_counter() - start)
+    except jobs.sa.AlignError:
+        if not checkout:
+            raise
+        return math.nan, math.nan, 0
+    return statistics.median(times), peak_megabytes(), len(times)
 
 
-def measure(name, runs, with_lavaan):
-    workload = WORKLOADS[name]()
+def peer(name, runs):
+    import jobs
 
-    def whole_job():
-        fit = workload.run()
-        return fit.parameters, fit.factor_means, fit.invariance, fit.invariance_summary
+    warnings.simplefilter("ignore")
+    job = jobs.JOBS[name](1)
+    return job.peer(runs) if job.peer else ("", math.nan)
 
-    ours = least_seconds(whole_job, runs)
-    with_lavaan = with_lavaan and workload.lavaan is not None
-    lavaan, sirt = seconds_in_r(workload, runs) if with_lavaan else [float("nan")] * 2
-    if with_lavaan:  # again, so that a busy spell of the machine hits both or neither
-        ours = min(ours, least_seconds(whole_job, runs))
-    row = f"{name:14}{ours:9.3f}{peak_megabytes():9.0f}"
-    plain = least_seconds(lambda: semopy_loop(workload), runs) if workload.semopy_can else None
-    return f"{row}{lavaan:10.2f}{lavaan / ours:7.1f}{sirt:9.2f}" + (
-        f"{plain:10.2f}" if plain else ""
-    )
+
+def apart(function, *arguments):
+    """The processes come from one that has imported semopy, which saves seconds each."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["semopy"])
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 if __name__ == "__main__":
+    os.environ.update(ONE_THREAD)
+    from jobs import JOBS, QUICK
+
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("workloads", nargs="*", help=", ".join(WORKLOADS))
+    parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
     parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--no-lavaan", action="store_true")
-    arguments = parser.parse_args()
-    with_lavaan = not arguments.no_lavaan and shutil.which("Rscript") is not None
-    print("workload        ours, s  peak MB lavaan, s  ratio  sirt, s semopy, s")
-    for name in arguments.workloads or WORKLOADS:
-        print(in_new_process(measure, name, arguments.runs, with_lavaan), flush=True)
+    parser.add_argument("--sizes", type=float, nargs="+", default=[1])
+    parser.add_argument("--before", type=os.path.abspath)
+    parser.add_argument("--no-lavaan", action="store_true", help="leave out all peers")
+    given = parser.parse_args()
+    print(f"{'job':22}{'size':>5}{'runs':>5}{'seconds':>9}{'MB':>7}")
+    for name in given.jobs or (QUICK if given.runs == 1 else JOBS):
+        for size in given.sizes:
+            seconds, megabytes, runs = apart(ours, name, size, given.runs)
+            line = f"{name:22}{size:5g}{runs:5}{seconds:9.3f}{megabytes:7.0f}"
+            others = []
+            if size == 1 and given.before:
+                earlier, megabytes, _ = apart(ours, name, size, given.runs, given.before)
+                others.append((f"before ({megabytes:.0f} MB)", earlier))
+            if size == 1 and not given.no_lavaan:
+                others.append(apart(peer, name, given.runs))
+            for label, theirs in others:
+                if not math.isnan(theirs):
+                    line += f"   {label} {theirs:.3f} s, {theirs / seconds:.1f} times"
+            print(line, flush=True)

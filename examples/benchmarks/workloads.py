@@ -16,7 +16,6 @@ class Workload:
     # The arguments that give the same fit in lavaan, and on how many groups to time it.
     lavaan: dict | None = None
     lavaan_groups: int | None = None
-    semopy_can: bool = False
 
     def run(self):
         model = sa.AESEM(self.model) if "efa(" in self.model else sa.ASEM(self.model)
@@ -63,7 +62,7 @@ def one_factor(groups, rows, count, estimator="MLR"):
     factors = {"f": items(1, count)}
     data = sa.simulate(population(factors, groups), rows, seed=0)
     options = {"estimator": estimator}
-    return Workload(confirmatory(factors), data, options, options, semopy_can=True)
+    return Workload(confirmatory(factors), data, options, options)
 
 
 def likert(groups=20, rows=1000):
