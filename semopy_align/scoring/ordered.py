@@ -3,11 +3,11 @@
 import numpy as np
 
 from semopy_align.estimation.marginal.answers import Answers
-from semopy_align.estimation.marginal.integration import posterior_moments
+from semopy_align.estimation.marginal.cubature import USUAL
+from semopy_align.estimation.marginal.integration import Integrator, posterior_moments
 from semopy_align.estimation.marginal.items import OrderedItems
 from semopy_align.estimation.marginal.links import LINKS
 from semopy_align.estimation.marginal.modes import CACHED, SlopeTable, posterior_modes
-from semopy_align.estimation.marginal.tiers import find_tiers
 from semopy_align.parameters.layout import COVARIANCE
 from semopy_align.scoring.measurement import Evidence, Measurement
 from semopy_align.scoring.normal import Normal
@@ -30,10 +30,11 @@ def ordered_scores(scale: Scale, g: int, y: Array, x: Array) -> tuple[Array, Arr
     paths = paths[ordered.items]
     latent, cells = slice(len(layout.observed), None), ordered.cells(y)
     scores, variances = np.empty((2, len(y), len(layout.latent)))
+    integrator = Integrator(ordered, USUAL, has_one_prior=False)
     for rows, given, regressors in ordered.patterns(y, x):
         normal = whole.given(given)
-        tiers = find_tiers(ordered, values != 0, given)
-        unknown = tiers.variables
+        tiers = integrator.tiers(values, given) if scale.options.traits.has_link else None
+        unknown = tiers.variables if tiers else np.setdiff1d(ordered.predictors, given)
         loadings, rest = normal.split(unknown)
         # With z centred at the prior's means, rows that differ in covariates can share a lattice.
         centres = np.linalg.lstsq(loadings[unknown], normal.slopes[unknown])[0]
@@ -45,7 +46,7 @@ def ordered_scores(scale: Scale, g: int, y: Array, x: Array) -> tuple[Array, Arr
         )
         if not len(cells):
             shifts, spread = np.zeros((2, len(layout.latent), 1))
-        elif scale.options.traits.has_link:
+        elif tiers:
             shifts, spread = posterior_moments(answers, tiers.primary, loadings[latent])
         else:
             residual = values[layout.variance_of[ordered.items]]

@@ -10,7 +10,7 @@ from semopy_align.estimation.marginal.items import OrderedItems
 from semopy_align.estimation.marginal.lattice import LatticeIntegral, lattice_moments
 from semopy_align.estimation.marginal.placement import Placement, place
 from semopy_align.estimation.marginal.posteriors import posteriors
-from semopy_align.estimation.marginal.tiers import Tiers, find_tiers
+from semopy_align.estimation.marginal.tiers import Tiers, find_tiers, is_degenerate
 from semopy_align.support.arrays import Array
 from semopy_align.support.limits import MAX_INTEGRATED_FACTORS, MAX_LATTICE_FACTORS
 
@@ -29,22 +29,28 @@ class Integrator:
         self._ordered, self._level = ordered, level
         factors = ordered.layout.is_latent(ordered.predictors).sum()
         self._prefers_lattice: bool | None = True if factors < 2 or has_one_prior else None
-        self._tiers: dict[bytes, Tiers] = {}
+        self._tiers: dict[tuple[bytes, bool], Tiers] = {}
         self._placements: dict[Tiers, Placement] = {}
 
     def tiers(self, values: Array, given: Array) -> Tiers:
         """They follow the values, since a score test frees parameters at 0."""
-        used = values != 0
-        if (key := used.tobytes() + given.tobytes()) not in self._tiers:
-            tiers = find_tiers(self._ordered, used, given)
-            if tiers.dimensions > MAX_INTEGRATED_FACTORS:
-                names = listing(self._ordered.layout.variables[v] for v in tiers.variables)
-                raise ModelError(
-                    f"ML and MLR integrate over at most {MAX_INTEGRATED_FACTORS} factors of "
-                    f"ordered items together, but the model needs {tiers.dimensions} ({names}). "
-                    "Use estimator='WLSMV'."
-                )
-            self._tiers[key] = tiers
+        tiers = self._find(values != 0, given, second_order=True)
+        if is_degenerate(tiers, self._ordered, values, given):
+            first_order = self._find(values != 0, given, second_order=False)
+            if first_order.dimensions <= MAX_INTEGRATED_FACTORS:
+                return first_order
+        if tiers.dimensions > MAX_INTEGRATED_FACTORS:
+            names = listing(self._ordered.layout.variables[v] for v in tiers.variables)
+            raise ModelError(
+                f"ML and MLR integrate over at most {MAX_INTEGRATED_FACTORS} factors of "
+                f"ordered items together, but the model needs {tiers.dimensions} ({names}). "
+                "Use estimator='WLSMV'."
+            )
+        return tiers
+
+    def _find(self, used: Array, given: Array, second_order: bool) -> Tiers:
+        if (key := (used.tobytes() + given.tobytes(), second_order)) not in self._tiers:
+            self._tiers[key] = find_tiers(self._ordered, used, given, second_order)
         return self._tiers[key]
 
     def integral(self, answers: Answers, tiers: Tiers) -> Integral:

@@ -12,6 +12,9 @@ from semopy_align.parameters.table import ParameterTable
 from semopy_align.support.arrays import Array
 from semopy_align.support.limits import MAX_CATEGORIES
 
+# The share of a variance that rounding error can leave to a predictor which others determine.
+_ROUNDING = 1e-12
+
 
 class OrderedItems:
     """Each item has a cell for every interval between its thresholds, then one for no answer.
@@ -115,4 +118,6 @@ class Prior:
         self.means = cov @ self.pulls
         self.means[:, : slopes.shape[1]] += slopes
         self.root = np.linalg.cholesky(self.rest[self.unknown] @ cov[:, self.unknown])
+        if (np.diag(self.root) ** 2 < _ROUNDING * np.diag(cov)[unknown]).any():
+            raise np.linalg.LinAlgError
         self.whitening = np.linalg.solve(self.root, self.rest[self.unknown])

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from semopy_align.estimation.marginal.items import OrderedItems
+from semopy_align.parameters.derived import total_moments
 from semopy_align.support.arrays import Array
 from semopy_align.support.limits import MAX_LATTICE_FACTORS
 
 _ROUNDING = 1e-10
+# Of a correlation matrix. A residual variance of 1% of a factor's variance gives about this.
+_LEAST_EIGENVALUE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +31,11 @@ class Tiers:
         return min(self.primary + 1, len(self.variables))
 
 
-def find_tiers(ordered: OrderedItems, used: Array, given: Array) -> Tiers:
-    """`used` marks the parameters that are not 0, and `given` are continuous items."""
+def find_tiers(ordered: OrderedItems, used: Array, given: Array, second_order: bool) -> Tiers:
+    """`used` marks the parameters that are not 0, and `given` are continuous items.
+
+    Only with `second_order` can a factor without ordered items be a primary one.
+    """
     layout, unknown = ordered.layout, np.setdiff1d(ordered.predictors, given)
     plain = Tiers(unknown, len(unknown))
     if len(unknown) <= MAX_LATTICE_FACTORS:
@@ -50,7 +56,8 @@ def find_tiers(ordered: OrderedItems, used: Array, given: Array) -> Tiers:
         return int(np.triu(share_item[pairs] | (np.abs(cov[pairs]) > _ROUNDING), 1).sum())
 
     primary: list[int] = []
-    candidates = np.union1d(unknown, np.arange(len(layout.observed), layout.modelled)).tolist()
+    factors = np.arange(len(layout.observed), layout.modelled)
+    candidates = (np.union1d(unknown, factors) if second_order else unknown).tolist()
     while links(cov, primary):
         if len(primary) + 2 >= len(unknown):
             return plain
@@ -61,6 +68,20 @@ def find_tiers(ordered: OrderedItems, used: Array, given: Array) -> Tiers:
         cov = _given(cov, primary[-1])
     variables = np.concatenate([sorted(primary), np.setdiff1d(unknown, primary)])
     return Tiers(variables.astype(int), len(primary))
+
+
+def is_degenerate(tiers: Tiers, ordered: OrderedItems, values: Array, given: Array) -> bool:
+    """Does a second-order factor leave a residual variance near 0 or below it?
+
+    The first-order factors can then still have a proper distribution without it.
+    """
+    if np.isin(tiers.variables, ordered.predictors).all():
+        return False
+    cov = total_moments(ordered.layout, values, None)[1]
+    for variable in given:
+        cov = _given(cov, variable)
+    cov = cov[np.ix_(tiers.variables, tiers.variables)]
+    return bool(np.linalg.eigvalsh(cov - _LEAST_EIGENVALUE * np.diag(np.diag(cov)))[0] <= 0)
 
 
 def _given(cov: Array, variable: int) -> Array:

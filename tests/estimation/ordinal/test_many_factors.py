@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 
 import semopy_align as sa
 from semopy_align.estimation.marginal import cubature, integration, likelihood, tiers
+from semopy_align.estimation.marginal.items import Prior
 from semopy_align.estimation.marginal.links import LINKS
 from tests.estimation.ordinal.simulated import FOLDER, frozen
 from tests.estimation.ordinal.test_marginal import objective_and_point
@@ -118,6 +119,7 @@ def test_modification_indices_of_cross_loadings_on_specific_factors(bi):
         (TWO, ["g0", "g1"]),
         (FOUR, ["g0", "g1", "g2", "g3"]),
         (SECOND, ["h"]),
+        (f"h =~ g0 + g1 + g2 + g3\n{FOUR}\ng0 ~~ 0*g0", ["g0"]),
         (model("c", [], runs(4, 2)), []),
         (SMALL_BI + "\ng0 + s0 =~ z; g0 ~ x; b2 ~ x", ["g0"]),
     ],
@@ -177,6 +179,20 @@ def test_logistic_terms_stay_bounded_in_single_precision(lower, width):
     short, long = (LINKS["logit"].intervals(limits.astype(x)) for x in (np.float32, float))
     assert_allclose(short.slopes.sum(), long.slopes.sum(), atol=1e-3)
     assert short.probability > 0
+
+
+@pytest.mark.parametrize("estimator", ["ML", "WLSMV"])
+def test_a_negative_residual_variance_of_a_first_order_factor_still_gives_scores(estimator):
+    text = model("c", runs(4, 3)) + "\nh =~ g0 + g1 + g2 + g3\ng0 ~~ -0.02*g0"
+    with pytest.warns(sa.AlignWarning, match="negative variance of g0"):
+        found = sa.MultigroupSEM(text).fit(DATA, ordered=True, estimator=estimator)
+    assert found.predict(DATA).g0.corr(DATA.c1 + DATA.c2 + DATA.c3) > 0.8
+
+
+def test_a_predictor_that_others_determine_is_refused_despite_rounding_error():
+    cov = np.array([[1.0, 1.0], [1.0, 1.0 + 1e-15]])
+    with pytest.raises(np.linalg.LinAlgError):
+        Prior(np.zeros((2, 3)), cov, np.zeros((2, 1)), np.arange(2), np.arange(0))
 
 
 def test_rules_that_disagree_are_warned_about(monkeypatch):
