@@ -180,6 +180,7 @@ class TableCall(opt.AlignmentOptions):
         "need. Give a matrix in the order of the table's rows, or a dict with such a matrix for "
         "each group, or a DataFrame with the names that lavaan's `vcov()` gives.",
     )
+    progress: bool | None = opt.PROGRESS
 
 
 @dataclass(frozen=True)
@@ -195,3 +196,5 @@ class MatricesCall(opt.AlignmentOptions):
         "matched by their labels.",
     ]
     n: Mapping[Any, float] | Iterable[float] | float | None = SIZES
+    _: KW_ONLY
+    progress: bool | None = opt.PROGRESS
