@@ -32,7 +32,8 @@ def fitted(primary, specific, count, categories, loading, link, seed):
     random, names = np.random.default_rng(seed), np.array(items(1, count))
     factors = random.multivariate_normal(np.zeros(primary), 0.4 + 0.6 * np.eye(primary), ROWS)
     factors = np.hstack([factors, 0.8 * random.normal(size=(ROWS, specific))])
-    owners = [np.arange(count) * k // count == j for k in (primary, specific) for j in range(k)]
+    owners = [np.arange(count) * primary // count == k for k in range(primary)]
+    owners += [np.arange(count) % specific == k for k in range(specific)]
     y = factors @ (owners * random.uniform(0.8, 1.2, count) * loading)
     y += random.logistic(size=y.shape) if link == "logit" else random.normal(size=y.shape)
     y = y / y.std(axis=0) + random.normal(0, 0.4, count)
@@ -65,11 +66,11 @@ def errors(fit):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--replications", type=int, default=5)
-    parser.add_argument("--cases", type=int, default=len(DESIGNS), help="the last ones")
+    parser.add_argument("--cases", type=int, default=len(DESIGNS), help="the first designs")
     given = parser.parse_args()
     warnings.simplefilter("ignore", sa.AlignWarning)
     print(f"{'':36}{'estimate':>9}{'its SE':>9}{'logl':>9}{'warned':>8}{'failed':>8}")
-    for name, design in list(DESIGNS.items())[-given.cases :]:
+    for name, design in list(DESIGNS.items())[: given.cases]:
         found = []
         for seed in range(given.replications):
             try:
