@@ -25,6 +25,7 @@ class Answers:
         direct: (items, regressors)
         regressors: (regressors, n), the w.
         centres: (factors, n)
+        copies: (n,) numbers that give rows with the same values different nodes.
     """
 
     link: Link
@@ -36,6 +37,7 @@ class Answers:
     direct: Array
     regressors: Array
     centres: Array
+    copies: Array | int = 0
 
     @property
     def steepness(self) -> float:

@@ -32,6 +32,8 @@ _SPHERES = (
     ((7, 1), (7, 6), (7, 8), (7, 6), (7, 2), (5, 1), (3, 1), (3, 1)),
 )
 _ROTATIONS = 1021
+# Of rows with the same values: how many share a rotation, and how many rotations they get at most.
+_ROWS_IN_COPY, _MOST_COPIES = 4, 200
 
 
 class Rule(NamedTuple):
@@ -97,8 +99,19 @@ def rotations(d: int, seed: int = 0) -> Array:
     return np.asarray(turns * np.sign(np.diagonal(triangles, axis1=1, axis2=2))[:, None])
 
 
-def row_rotations(d: int, cells: Array, regressors: Array) -> Array:
+def copy_numbers(kinds: Array) -> Array:
+    """Rows of a frequent kind are split into copies, so that their errors also average out.
+
+    With rare symptoms, half of the people can have the same answers.
+    """
+    order = np.argsort(kinds, kind="stable")
+    earlier = np.empty_like(order)
+    earlier[order] = np.arange(len(kinds)) - np.searchsorted(kinds[order], kinds[order])
+    return earlier // _ROWS_IN_COPY % _MOST_COPIES
+
+
+def row_rotations(d: int, cells: Array, regressors: Array, copies: Array | int) -> Array:
     """(n, d, d), chosen by each row's values, so that its result depends on no other row."""
     multipliers = np.random.default_rng(0).integers(1, _ROTATIONS, len(cells))
     keys = multipliers @ cells + np.floor(np.sin(regressors).sum(axis=0) * 997).astype(int)
-    return rotations(d)[keys % _ROTATIONS]
+    return rotations(d)[(keys + copies) % _ROTATIONS]

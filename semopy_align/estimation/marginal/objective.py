@@ -17,7 +17,7 @@ from semopy_align.data.samples import Sample
 from semopy_align.errors import listing
 from semopy_align.estimation.marginal.adaptive import AdaptiveIntegral
 from semopy_align.estimation.marginal.chain import Chain
-from semopy_align.estimation.marginal.cubature import ROUGH
+from semopy_align.estimation.marginal.cubature import MOST_IN_PRODUCT, ROUGH, copy_numbers
 from semopy_align.estimation.marginal.integration import Integrator
 from semopy_align.estimation.marginal.items import OrderedItems, Prior
 from semopy_align.estimation.marginal.limited import (
@@ -26,6 +26,7 @@ from semopy_align.estimation.marginal.limited import (
 )
 from semopy_align.estimation.marginal.links import LINKS
 from semopy_align.estimation.marginal.metric import moment_jacobian, positive
+from semopy_align.estimation.marginal.tiers import find_tiers
 from semopy_align.estimation.shared.estimator import Estimator
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
 from semopy_align.estimation.shared.objective import Objective
@@ -48,6 +49,7 @@ class _Pattern:
     regressors: Array
     cells: Array
     weights: Array
+    copies: Array
 
 
 class MarginalObjective(Objective):
@@ -63,11 +65,15 @@ class MarginalObjective(Objective):
         y[:, sample.asked] = rows.y
         keys = np.ascontiguousarray(np.hstack([y, rows.x]))
         keys = keys.view(f"V{keys.strides[0]}")[:, 0]
-        _, first, self._distinct = np.unique(keys, return_index=True, return_inverse=True)
+        kinds = np.unique(keys, return_inverse=True)[1]
+        copies = copy_numbers(kinds) if self._has_rotations() else np.zeros_like(kinds)
+        _, first, self._distinct = np.unique(
+            kinds * sample.n + copies, return_index=True, return_inverse=True
+        )
         weights, cells = np.bincount(self._distinct, rows.weights), self.ordered.cells(y[first])
         self.patterns = [
-            _Pattern(given, pattern_rows, regressors, cells[:, pattern_rows], weights[pattern_rows])
-            for pattern_rows, given, regressors in self.ordered.patterns(y[first], rows.x[first])
+            _Pattern(given, at, regressors, cells[:, at], weights[at], copies[first[at]])
+            for at, given, regressors in self.ordered.patterns(y[first], rows.x[first])
             if len(cells)
         ]
         self.normal = None
@@ -81,6 +87,12 @@ class MarginalObjective(Objective):
         self.noise = (1e-3 if level == ROUGH else 1e-5) * sample.n
         self.near = 0.05 if level == ROUGH else 0.0
         self.blur = 1e-5 if len(self.ordered.predictors) <= MAX_LATTICE_FACTORS else 1e-3
+
+    def _has_rotations(self) -> bool:
+        table, g = self.model.table, self.model.g
+        used = table.free[g] | (table.value[g] != 0)
+        tiers = find_tiers(self.ordered, used, self.ordered.continuous, second_order=True)
+        return tiers.primary > MOST_IN_PRODUCT
 
     def _point(self, x: Array) -> _Point:
         if self._latest is None or self._latest[0] != x.tobytes():
@@ -192,7 +204,7 @@ class _Point:
             answers = ordered.answers(
                 objective.link, values, prior, pattern.cells, pattern.regressors
             )
-            integral = objective.integrator.integral(answers, tiers)
+            integral = objective.integrator.integral(replace(answers, copies=pattern.copies), tiers)
             self.value -= float(pattern.weights @ integral.logl)
             self.parts.append((prior, integral))
         self.coarse = any(integral.coarse for _, integral in self.parts)

@@ -92,7 +92,7 @@ def place(answers: Answers, primary: int, level: int) -> Placement:
 
     volumes = np.log(spreads).sum(axis=1)
     if primary > MOST_IN_PRODUCT:
-        turns = row_rotations(primary, answers.cells, answers.regressors)
+        turns = row_rotations(primary, answers.cells, answers.regressors, answers.copies)
         turned = maps[:, 1 : 1 + primary].transpose(2, 0, 1) @ turns
         maps[:, 1 : 1 + primary] = turned.transpose(1, 2, 0)
     return Placement(primary, shared, clusters, maps, volumes, _anchor(answers))

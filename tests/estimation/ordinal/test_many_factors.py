@@ -195,6 +195,25 @@ def test_a_predictor_that_others_determine_is_refused_despite_rounding_error():
         Prior(np.zeros((2, 3)), cov, np.zeros((2, 1)), np.arange(2), np.arange(0))
 
 
+def test_the_error_of_a_frequent_pattern_of_answers_averages_out(monkeypatch):
+    """Most people have no symptom. The value must depend little on the random rotations."""
+    symptoms = 1 * (DATA.filter(regex="^c") == DATA.c1.max())
+    data = pd.concat([symptoms[:120], 0 * symptoms, 0 * symptoms], ignore_index=True)
+    rotations, spreads = cubature.rotations, []
+    for most in (cubature._MOST_COPIES, 1):
+        monkeypatch.setattr(cubature, "_MOST_COPIES", most)
+        values = []
+        for k in range(6):
+            # The spheres, which are cached, have other seeds than 0.
+            monkeypatch.setattr(
+                cubature, "rotations", lambda d, seed=0, k=k: rotations(d, seed or 10 + k)
+            )
+            objective, x = objective_and_point(FIVE, data.assign(g=data.index % 2))
+            values.append(objective.value(x))
+        spreads.append(np.std(values))
+    assert spreads[0] < spreads[1] / 2
+
+
 def test_rules_that_disagree_are_warned_about(monkeypatch):
     monkeypatch.setattr(likelihood, "_LARGEST_MOVE", 1e-6)
     monkeypatch.setattr(likelihood, "FINEST", cubature.USUAL)
