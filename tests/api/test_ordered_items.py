@@ -224,6 +224,11 @@ def test_sparse_tables_are_warned_of_by_name():
     [
         ("f =~ y1 + y2 + z1", {}, r"'z1' has \d+ distinct values.*at most 20 categories"),
         (FOUR + "; y1 ~~ y2", {"estimator": "MLR"}, "residual covariances.*WLSMV.*y1 ~~ y2"),
+        (
+            "r =~ 1*y1; r ~~ 0*r; f =~ r + y2 + y3 + y4",
+            {"estimator": "ML"},
+            "phantom factor.*WLSMV",
+        ),
         ("f =~ y1 + y2", {"estimator": "ML"}, "not identified.*f =~ y1, f =~ y2"),
         ("f =~ y1 + y2", {}, "not identified.*f =~ y1, f =~ y2"),
         (FOUR, {"missing": "fiml"}, "FIML needs estimator='MLR'"),

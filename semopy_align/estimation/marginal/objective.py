@@ -53,6 +53,11 @@ class _Pattern:
 
 
 class MarginalObjective(Objective):
+    domain_advice = (
+        " With ordered items, ML and MLR also need each factor of these items to have "
+        "a variance of its own. For a phantom factor or a variance of 0, use estimator='WLSMV'."
+    )
+
     def __init__(self, model: GroupModel, estimator: Estimator, level: int) -> None:
         self.model, self._design = model, estimator.design
         self.link = LINKS[estimator.options.used_link]
@@ -139,7 +144,11 @@ class MarginalObjective(Objective):
         if np.isin(tied, predictors).any():
             found.append(f"a perfect correlation of {listing(layout.variables[v] for v in tied)}")
         if math.isfinite(self.value(x)) and self._point(x).coarse:
-            found.append("loadings too high to integrate over, which estimator='WLSMV' can fit")
+            steepest = layout.variables[items[explained.argmax()]]
+            found.append(
+                f"loadings too high to integrate over (above all that of {steepest}), which "
+                "estimator='WLSMV' can fit"
+            )
         return found
 
     def is_adaptive(self, x: Array) -> bool:

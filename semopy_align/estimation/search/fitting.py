@@ -138,7 +138,7 @@ def _admissible(objective: Objective, x: Array) -> Array:
     raise EstimationError(
         "The model's fixed and starting values imply no proper distribution in group "
         f"{objective.model.table.groups[objective.model.g]}. Check these values, and any feedback "
-        "loop among the paths."
+        f"loop among the paths.{objective.domain_advice}"
     )
 
 

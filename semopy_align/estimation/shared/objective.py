@@ -19,6 +19,7 @@ class Objective(ABC):
     model: GroupModel
     noise = 0.0  # how far numerical integration may put the value off
     blur = 1e-7  # the share of a parameter's information that may be numerical error
+    domain_advice = ""  # for a model that has no finite value
     near = 0.0  # if it only gives a start, the squared distance from its minimum that will do
 
     @abstractmethod
