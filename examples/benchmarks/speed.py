@@ -36,7 +36,7 @@ def ours(name, size, runs, checkout=None):
             state, start = job.before(), time.perf_counter()
             job.timed(state)
             times.append(time.perf_counter() - start)
-    except jobs.sa.AlignError:
+    except jobs.sa.AlignError, AttributeError:  # an earlier version may lack the feature
         if not checkout:
             raise
         return math.nan, math.nan, 0

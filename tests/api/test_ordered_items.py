@@ -224,11 +224,6 @@ def test_sparse_tables_are_warned_of_by_name():
     [
         ("f =~ y1 + y2 + z1", {}, r"'z1' has \d+ distinct values.*at most 20 categories"),
         (FOUR + "; y1 ~~ y2", {"estimator": "MLR"}, "residual covariances.*WLSMV.*y1 ~~ y2"),
-        (
-            "r =~ 1*y1; r ~~ 0*r; f =~ r + y2 + y3 + y4",
-            {"estimator": "ML"},
-            "phantom factor.*WLSMV",
-        ),
         ("f =~ y1 + y2", {"estimator": "ML"}, "not identified.*f =~ y1, f =~ y2"),
         ("f =~ y1 + y2", {}, "not identified.*f =~ y1, f =~ y2"),
         (FOUR, {"missing": "fiml"}, "FIML needs estimator='MLR'"),
@@ -237,6 +232,12 @@ def test_sparse_tables_are_warned_of_by_name():
 def test_refusals(model, options, message):
     with pytest.raises(sa.AlignError, match=message):
         fitted(items(), model, **options)
+
+
+def test_ml_says_that_it_cannot_fit_a_phantom_factor():
+    model = sa.MultigroupSEM("r =~ 1*y1; r ~~ 0*r; f =~ r + y2 + y3 + y4")
+    with pytest.raises(sa.AlignError, match="phantom factor.*WLSMV"):
+        model.fit(items(), group="g", ordered=True, estimator="ML")
 
 
 def test_ml_names_the_boundary_that_it_runs_into():
