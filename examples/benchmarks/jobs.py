@@ -131,11 +131,14 @@ def runs_of(count, length):
     return {f"f{k + 1}": items(k * length + 1, (k + 1) * length) for k in range(count)}
 
 
-def bi_factor(size):
+def bi_factor(se, size):
+    """We always give standard errors. `se` says whether mirt must, too."""
     factors = {"g": items(1, 25)} | runs_of(5, 5)
     apart = "\n".join(f"{a} ~~ 0*{b}" for a, b in combinations(factors, 2))
     data = marginal(factors, round(500 * size), apart)
-    peer = partial(peers.mirt, data, model="g = 1-25", specific=[1 + j // 5 for j in range(25)])
+    peer = partial(
+        peers.mirt, data, model="g = 1-25", specific=[1 + j // 5 for j in range(25)], se=se
+    )
     return whole_fit(Workload(f"{confirmatory(factors)}\n{apart}", data, MARGINAL), peer)
 
 
@@ -226,7 +229,8 @@ JOBS = {
     "many-groups": many_groups,
     "mixed": partial(mixed, 0.0),
     "mixed-missing": partial(mixed, 0.02),
-    "bi-factor": bi_factor,
+    "bi-factor": partial(bi_factor, False),
+    "bi-factor-errors": partial(bi_factor, True),
     "five-marginal": partial(correlated, 5, 5),
     "eight-marginal": partial(correlated, 8, 4),
     "moderated": aligned_moderators,

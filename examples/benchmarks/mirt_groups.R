@@ -7,7 +7,7 @@ fit <- function(rows) {
   if (is.null(job$specific)) {
     mirt(rows, mirt.model(job$model), method = "MHRM", verbose = FALSE)
   } else {
-    bfactor(rows, job$specific, mirt.model(job$model), verbose = FALSE)
+    bfactor(rows, job$specific, mirt.model(job$model), SE = job$se, verbose = FALSE)
   }
 }
 cat(system.time(lapply(split(data[names(data) != "group"], data$group), fit))[["elapsed"]])

@@ -31,7 +31,7 @@ def lavaan(workload, runs):
 
 
 def mirt(data, runs, **job):
-    """The configural fits alone, once, with mirt's defaults and so without standard errors."""
+    """The configural fits alone, once, with mirt's defaults. These give no standard errors."""
     return "mirt", in_r("mirt_groups.R", "mirt", data, **job)
 
 
