@@ -68,6 +68,7 @@ def fit_section(estimation: Estimation, title: str = "Fit") -> Section:
         name, suffix = "Scaled chi-square", ".scaled"
     elif "c2" in measures:
         statistic, name, suffix = "c2", "Limited-information test C2", ".c2"
+        name += " (scaled)" * ("c2.scaling.factor" in measures)
 
     def get(name: str) -> float:
         return float(measures.get(name + suffix, measures.get(name, math.nan)))

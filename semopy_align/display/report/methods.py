@@ -206,7 +206,10 @@ def _estimation(
         )
         out.append(f"{items} were treated as ordered ({scale}).")
     if estimation.measures.get("df.c2") and not estimation.details.untested:
-        out.append("Fit was tested by the limited-information statistic C2 (Cai & Monroe, 2014).")
+        scaled = ", scaled and shifted" * ("c2.scaling.factor" in estimation.measures)
+        out.append(
+            f"Fit was tested by the limited-information statistic C2 (Cai & Monroe, 2014){scaled}."
+        )
     if centres := estimation.data.coding.centres:
         over = " over all groups" * (len(sizes) > 1)
         out.append(f"These covariates were centred at their means{over}: {listing(centres, 200)}.")

@@ -166,7 +166,9 @@ def test_copies_within_clusters_add_no_evidence():
 
 def test_covariates_add_the_degrees_of_freedom_that_wlsmv_has():
     model, data = f"{FOUR}; f ~ x1 + x2; y2 ~ x1", items(["y1", "y3"])
-    ours = fit(model, data).fit_measures
+    found = fit(model, data)
+    ours = found.fit_measures
+    assert "C2 (scaled)" in str(found)
     assert ours["df.c2"] == fit(model, data, estimator="WLSMV").fit_measures["df"]
     moved = fit(model, data.assign(x1=2000 + 10 * data.x1)).fit_measures
     assert moved["c2"] == pytest.approx(ours["c2"], rel=1e-4)
