@@ -105,6 +105,18 @@ def refitted(fitted, statistics):
     return fit_table(estimator, fitted.table, fitted.values).value
 
 
+@quiet
+def test_scaled_and_shifted_test_keeps_its_precision_beside_an_item_in_large_units():
+    # The test depends on the units, but tends to a limit as one item's grow.
+    data = form()
+    near, *far = (
+        run(data=data.assign(**{ITEMS[0]: data[ITEMS[0]] * unit}), estimator="MLMV").table
+        for unit in (30, 1e4, 1e6)
+    )
+    for table in far:
+        assert_allclose(table["chisq_diff"], near["chisq_diff"], rtol=1e-4)
+
+
 @pytest.mark.parametrize("whole_matrices", [True, False])
 @pytest.mark.parametrize("nest", [True, False])
 def test_scaled_and_shifted_test_with_clusters_against_dense_matrices(

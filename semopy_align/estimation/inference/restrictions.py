@@ -5,10 +5,11 @@ matched by least squares with one of the wider model's, as by lavaan's `A.method
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, lu, solve_triangular
+from scipy.linalg import cho_factor, lu, qr_multiply, solve_triangular
 
 from semopy_align.estimation.least_squares.objective import SquaresObjective
 from semopy_align.estimation.ml.satorra_bentler import MomentObjective
@@ -21,6 +22,10 @@ from semopy_align.support.arrays import Array, diagonal, ratio, submatrix, sum_b
 
 # For a matrix whose entries are at most 1.
 _LEAST_PIVOT = 1e-10
+# Statistics whose units differ by more than this lose their precision in J'J.
+_UNIT_RATIO = 1e4
+# The most operations that are spent on avoiding J'J, which take some seconds.
+_MOST_OPERATIONS = 2e10
 
 
 class _Products(NamedTuple):
@@ -36,35 +41,65 @@ def traces(wider: Optimum, narrower: Optimum) -> tuple[float, float]:
 
     Both models are taken without their bounds, so that they stay nested.
     """
-    products = _Products([], [], [])
+    products, is_uneven, statistics = _Products([], [], []), False, 0
+    for g, (jacobian, of_narrower) in enumerate(_jacobians(wider, narrower)):
+        products.squares.append(jacobian.T @ jacobian)
+        products.cross.append(jacobian.T @ of_narrower)
+        products.information.append(wider.objectives[g].information(wider.x[g]))
+        squared = jacobian**2 @ ratio(np.ones(1), products.information[-1].diagonal())
+        is_uneven |= squared.max() > _UNIT_RATIO**2 * squared[squared > 0].min(initial=np.inf)
+        statistics += len(jacobian)
+    if wider.table.equations or narrower.table.equations:
+        return _by_blocks(wider, narrower, products)
+    if is_uneven and statistics * wider.table.count**2 < _MOST_OPERATIONS:
+        return _whole(wider, products, _restrictions_by_qr(wider, narrower, products))
+    if not is_uneven and _is_small(wider.table, narrower.table):
+        return _whole(wider, products, _restrictions(wider, narrower, products))
+    return _by_blocks(wider, narrower, products)
+
+
+def _jacobians(wider: Optimum, narrower: Optimum) -> Iterator[tuple[Array, Array]]:
+    """J and K of each group."""
     for g, (first, second) in enumerate(zip(wider.objectives, narrower.objectives)):
         assert isinstance(first, SquaresObjective | MomentObjective)
         assert isinstance(second, SquaresObjective | MomentObjective)
-        jacobian = first.jacobian(wider.x[g])
-        products.squares.append(jacobian.T @ jacobian)
-        products.cross.append(jacobian.T @ second.jacobian(narrower.x[g]))
-        products.information.append(first.information(wider.x[g]))
-    method = _whole if _is_small(wider.table, narrower.table) else _by_blocks
-    return method(wider, narrower, products)
+        yield first.jacobian(wider.x[g]), second.jacobian(narrower.x[g])
 
 
 def _is_small(wider: ParameterTable, narrower: ParameterTable) -> bool:
     """Whether whole matrices need fewer operations than blocks with a part of low rank."""
-    if wider.equations or narrower.equations:
-        return False
     rank = 5 * len(wider.shared) + 2 * len(narrower.shared)
     return wider.count**3 < 2 * wider.free.size * (2 * wider.free.shape[1] ** 2 + rank**2)
 
 
-def _whole(wider: Optimum, narrower: Optimum, products: _Products) -> tuple[float, float]:
-    """As a Wald test of the restrictions, over the distinct parameters of all groups."""
-    table, ties, meat = wider.table, Ties(wider.table), wider.meat
-    squares, information = (
-        _summed(x, ties, ties) for x in (products.squares, products.information)
-    )
+def _restrictions(wider: Optimum, narrower: Optimum, products: _Products) -> Array:
+    """Columns orthogonal to the matched moves, over the distinct parameters of all groups."""
+    ties = Ties(wider.table)
+    squares = _summed(products.squares, ties, ties)
     cross = _summed(products.cross, ties, Ties(narrower.table))
     size = np.sqrt(squares.diagonal())[:, None]
-    restrictions = squares @ (_left_null_space(cross / size) / size)
+    return squares @ (_left_null_space(cross / size) / size)
+
+
+def _restrictions_by_qr(wider: Optimum, narrower: Optimum, products: _Products) -> Array:
+    """The same without J'J. With the largest rows first, a pivoted QR keeps the small ones."""
+    ties = Ties(wider.table), Ties(narrower.table)
+    jacobian, of_narrower = (
+        np.vstack([sum_by(at, x.T, side.table.count).T for x, at in zip(blocks, side.numbers)])
+        for blocks, side in zip(zip(*_jacobians(wider, narrower)), ties)
+    )
+    size = np.sqrt(_summed(products.information, ties[0], ties[0]).diagonal())
+    jacobian = ratio(jacobian, size)
+    rows = np.argsort(-np.abs(jacobian).max(axis=1))
+    turned, upper, columns = qr_multiply(jacobian[rows], of_narrower[rows].T, pivoting=True)
+    matched = solve_triangular(upper, turned.T)[np.argsort(columns)]
+    return _left_null_space(matched) * size[:, None]
+
+
+def _whole(wider: Optimum, products: _Products, restrictions: Array) -> tuple[float, float]:
+    """As a Wald test of the restrictions."""
+    table, ties, meat = wider.table, Ties(wider.table), wider.meat
+    information = _summed(products.information, ties, ties)
     root = cho_factor(information, lower=True, overwrite_a=True, check_finite=False)[0]
     half = solve_triangular(root, restrictions, lower=True, check_finite=False)
     moves = solve_triangular(root, half, lower=True, trans="T", check_finite=False)
