@@ -142,7 +142,7 @@ class Result(Printable):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A composed class cannot be imported by its name.
-        return result_of, (self._solution,)
+        return result_of, (self._solution,), {"_is_silent": self._is_silent}
 
 
 @part(lambda solution: solution.estimation)

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import AbstractContextManager, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, cast
 
 import numpy as np
@@ -228,5 +228,7 @@ class Watched:
                 continue
             if isinstance(member, property) and member.fget:
                 setattr(cls, name, member.getter(shows_progress(member.fget)))
+            elif isinstance(member, cached_property):
+                member.func = shows_progress(member.func)
             elif inspect.isfunction(member):
                 setattr(cls, name, shows_progress(member))

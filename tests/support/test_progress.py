@@ -1,7 +1,9 @@
 """The line of progress: who sees it, what it says, and that it leaves nothing behind."""
 
+import copy
 import io
 import itertools
+import pickle
 import sys
 import threading
 
@@ -138,3 +140,5 @@ def test_a_silent_fit_stays_silent(stderr, tmp_path):
     fit = sa.ASEM(ONE).fit(form(), group="group", starts=2, progress=False)
     fit.summary(), fit.two_step().summary(), fit.predict(form()), fit.save(tmp_path / "fit.json")
     assert not stream.getvalue()
+    for other in (fit.configural, copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):
+        assert other._is_silent
