@@ -21,7 +21,7 @@ from semopy_align.support.options import AlignmentOptions
 # Loadings this many times the usual ones match nothing, and understate a variance 16-fold.
 _ASTRAY = 4.0
 # Under a sharper loss than this, a Hessian of low rank no longer stands for that of many groups.
-_SHARP = 1e-4
+_SHARP = 1e-5
 
 
 def require_smooth_enough(groups: int, items: int, factors: int, options: AlignmentOptions) -> None:
@@ -30,7 +30,7 @@ def require_smooth_enough(groups: int, items: int, factors: int, options: Alignm
     if options.epsilon < _SHARP and options.loss != "square" and numbers > MAX_COVARIANCE_CELLS:
         raise OptionError(
             f"Aligning {groups:,} groups with epsilon={options.epsilon:g} would need more than "
-            f"10 GB. Use epsilon={_SHARP:g} or more, or fewer groups or factors."
+            "10 GB. Use epsilon=0.0001 or more, or fewer groups or factors."
         )
 
 

@@ -11,7 +11,9 @@ from scipy.optimize import minimize
 import semopy_align as sa
 from semopy_align.alignment import responses
 from semopy_align.alignment.loss import Component, PairLoss
+from semopy_align.alignment.problems import require_smooth_enough
 from semopy_align.alignment.sums import FINE, ROUGH, _by_pairs, _exactly, pair_sums, roughly_against
+from semopy_align.support.options import AlignmentOptions
 
 pytestmark = pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
 
@@ -76,6 +78,12 @@ def test_a_loss_too_sharp_for_the_groups_is_refused_before_they_are_fitted(monke
     data = sa.simulate("f =~ 1*y1 + 1*y2 + 1*y3", [50] * 3, seed=0)
     with pytest.raises(sa.AlignError, match=r"Use epsilon=0\.0001 or more"):
         sa.ASEM("f =~ y1 + y2 + y3").fit(data, group="group", epsilon=1e-6)
+
+
+def test_a_loss_that_a_low_rank_can_stand_for_is_not_refused_early():
+    # With 4,500 groups of 1,000 rows and six items, the rank is about 1,100 at this epsilon.
+    options = AlignmentOptions(epsilon=5e-5)
+    assert require_smooth_enough(4500, 6, 1, options) is None
 
 
 def estimates(groups, factors=1):
