@@ -117,6 +117,14 @@ def test_scaled_and_shifted_test_keeps_its_precision_beside_an_item_in_large_uni
         assert_allclose(table["chisq_diff"], near["chisq_diff"], rtol=1e-4)
 
 
+def test_a_large_model_in_hopeless_units_has_no_scaled_and_shifted_test(monkeypatch):
+    monkeypatch.setattr(restrictions, "_MOST_OPERATIONS", 0)
+    data = form()
+    with pytest.warns(sa.AlignWarning, match="units differ by many powers of ten"):
+        table = run(data=data.assign(**{ITEMS[0]: data[ITEMS[0]] * 1e4}), estimator="MLMV").table
+    assert table["chisq_diff"].isna().all()
+
+
 @pytest.mark.parametrize("whole_matrices", [True, False])
 @pytest.mark.parametrize("nest", [True, False])
 def test_scaled_and_shifted_test_with_clusters_against_dense_matrices(

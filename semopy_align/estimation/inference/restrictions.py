@@ -22,8 +22,9 @@ from semopy_align.support.arrays import Array, diagonal, ratio, submatrix, sum_b
 
 # For a matrix whose entries are at most 1.
 _LEAST_PIVOT = 1e-10
-# Statistics whose units differ by more than this lose their precision in J'J.
-_UNIT_RATIO = 1e4
+# Statistics whose units differ by more than this lose precision in J'J. With one that exceeds
+# the usual unit by the second ratio, the traces would be off by 0.1% or far more.
+_UNIT_RATIO, _HOPELESS_RATIO = 1e4, 1e7
 # The most operations that are spent on avoiding J'J, which take some seconds.
 _MOST_OPERATIONS = 2e10
 
@@ -41,19 +42,21 @@ def traces(wider: Optimum, narrower: Optimum) -> tuple[float, float]:
 
     Both models are taken without their bounds, so that they stay nested.
     """
-    products, is_uneven, statistics = _Products([], [], []), False, 0
+    products, squared = _Products([], [], []), []
     for g, (jacobian, of_narrower) in enumerate(_jacobians(wider, narrower)):
         products.squares.append(jacobian.T @ jacobian)
         products.cross.append(jacobian.T @ of_narrower)
         products.information.append(wider.objectives[g].information(wider.x[g]))
-        squared = jacobian**2 @ ratio(np.ones(1), products.information[-1].diagonal())
-        is_uneven |= squared.max() > _UNIT_RATIO**2 * squared[squared > 0].min(initial=np.inf)
-        statistics += len(jacobian)
-    if wider.table.equations or narrower.table.equations:
-        return _by_blocks(wider, narrower, products)
-    if is_uneven and statistics * wider.table.count**2 < _MOST_OPERATIONS:
-        return _whole(wider, products, _restrictions_by_qr(wider, narrower, products))
-    if not is_uneven and _is_small(wider.table, narrower.table):
+        squared.append(jacobian**2 @ ratio(np.ones(1), products.information[-1].diagonal()))
+    # Of each statistic that can move: how far one standard error of the parameters moves it.
+    units = np.sqrt(np.concatenate([x[x > 0] for x in squared]))
+    is_plain = not (wider.table.equations or narrower.table.equations)
+    if units.max() > _UNIT_RATIO * units.min():
+        if is_plain and len(units) * wider.table.count**2 < _MOST_OPERATIONS:
+            return _whole(wider, products, _restrictions_by_qr(wider, narrower, products))
+        if units.max() > _HOPELESS_RATIO * np.median(units):
+            raise np.linalg.LinAlgError
+    elif is_plain and _is_small(wider.table, narrower.table):
         return _whole(wider, products, _restrictions(wider, narrower, products))
     return _by_blocks(wider, narrower, products)
 
