@@ -210,8 +210,10 @@ def shows_progress[Function: Callable[..., Any]](function: Function) -> Function
             progress = False
         with watched(label, progress):
             result = function(*args, **given)
-        if progress is False and isinstance(result, Watched):
-            vars(result)["_is_silent"] = True
+        if progress is False:
+            for part in result.values() if isinstance(result, dict) else [result]:
+                if isinstance(part, Watched):
+                    vars(part)["_is_silent"] = True
         return result
 
     return cast(Function, door)

@@ -142,3 +142,5 @@ def test_a_silent_fit_stays_silent(stderr, tmp_path):
     assert not stream.getvalue()
     for other in (fit.configural, copy.deepcopy(fit), pickle.loads(pickle.dumps(fit))):
         assert other._is_silent
+    ladder = sa.invariance_tests(ONE, form(), group="group", progress=False)
+    assert ladder.fits["metric"]._is_silent
