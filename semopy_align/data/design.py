@@ -91,7 +91,7 @@ class Design:
     def root(self, g: int, scores: Array) -> Array:
         """(clusters or rows, k) from group g's unweighted scores (n, k)."""
         rows = self._dataset.samples[g].require_rows()
-        weighted = scores * rows.weights[:, None]
+        weighted = scores if (rows.weights == 1).all() else scores * rows.weights[:, None]
         if rows.replicates:
             return rows.replicates.root(weighted)
         if rows.cluster is None:

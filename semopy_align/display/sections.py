@@ -12,6 +12,7 @@ from semopy_align.display.panel import extent, people_by_wave
 from semopy_align.display.text import Section, number
 from semopy_align.errors import Notice, listing
 from semopy_align.estimation.estimation import Estimation
+from semopy_align.invariance.metric import Comparison
 from semopy_align.parameters.estimates import Estimates
 from semopy_align.support.arrays import Array
 from semopy_align.support.labels import Unit, Wave
@@ -19,8 +20,11 @@ from semopy_align.support.labels import parts as columns_of
 from semopy_align.support.p_values import p_statement
 from semopy_align.syntax.parser import describe
 from semopy_align.tables.estimates import cell_table, group_test_table
+from semopy_align.tables.means import ranked_means, significantly_above
 
 _GROUPS_NAMED, _SIDE_BY_SIDE = 12, 4
+# Above this, the tests of all pairs are too many to read, and would delay a summary.
+_GROUPS_TESTED = 500
 
 
 def _design(estimation: Estimation) -> str:
@@ -141,33 +145,35 @@ def unit_of(estimates: Estimates, factor: str, reference: int) -> str:
     return f"{kind} of {factor}, whose variances average 1 over the groups"
 
 
-def mean_sections(ranking: pd.DataFrame, estimates: Estimates, reference: int) -> list[Section]:
-    """From a `ranking_table` with masks. With many groups, those below are given by their ranks."""
+def mean_section(comparison: Comparison, estimates: Estimates, factor: int) -> Section:
+    """With many groups, those below are given by their ranks, and with very many not at all."""
+    order, part = ranked_means(comparison, factor)
+    name = estimates.table.layout.latent[factor]
+    table = part[["rank", *_naming(part), "est", "se"]].rename(columns={"est": "mean"})
+    unit = f"The means are in {unit_of(estimates, name, comparison.reference)}."
+    if not np.allclose(part["est"], part["est_std"]) and part["est_std"].notna().all():
+        table = table.assign(est_std=part["est_std"], se_std=part["se_std"])
+        unit += (
+            " est_std is the difference from the reference group, divided by the factor's "
+            "total standard deviation in that group. Report est_std."
+        )
+    if "fmi" in part:
+        table = table.assign(fmi=part["fmi"])
+        unit += " fmi is the fraction of missing information."
+    if comparison.means.uncertainty is None:
+        table = table.drop(columns=["se", "se_std"], errors="ignore")
+    elif len(part) > _GROUPS_TESTED:
+        unit += " The tests of all pairs of groups are in .factor_means."
+    elif len(part) > _GROUPS_NAMED:
+        below = significantly_above(comparison, factor, order)
+        table["significantly higher than the ranks (5% level)"] = list(map(_rank_ranges, below))
+    else:
+        units, below = units_of(part), significantly_above(comparison, factor, order)
+        table["significantly higher than (5% level)"] = [
+            listing(list(compress(units, x)), _GROUPS_NAMED) for x in below
+        ]
     note = ", at covariates of 0" if estimates.table.layout.has_covariates else ""
-    sections = []
-    for factor, part in ranking.groupby("factor", sort=False):
-        table = part[["rank", *_naming(part), "est", "se"]].rename(columns={"est": "mean"})
-        unit = f"The means are in {unit_of(estimates, str(factor), reference)}."
-        if not np.allclose(part["est"], part["est_std"]) and part["est_std"].notna().all():
-            table = table.assign(est_std=part["est_std"], se_std=part["se_std"])
-            unit += (
-                " est_std is the difference from the reference group, divided by the factor's "
-                "total standard deviation in that group. Report est_std."
-            )
-        if "fmi" in part:
-            table = table.assign(fmi=part["fmi"])
-            unit += " fmi is the fraction of missing information."
-        below = part["significantly_below"].tolist()
-        if below[0] is None:
-            table = table.drop(columns=["se", "se_std"], errors="ignore")
-        elif len(part) <= _GROUPS_NAMED:
-            table["significantly higher than (5% level)"] = [
-                listing(list(compress(units_of(part), x)), _GROUPS_NAMED) for x in below
-            ]
-        else:
-            table["significantly higher than the ranks (5% level)"] = list(map(_rank_ranges, below))
-        sections.append(Section(f"Factor means: {factor}{note}", [table, unit]))
-    return sections
+    return Section(f"Factor means: {name}{note}", [table, unit])
 
 
 def loading_section(summary: pd.DataFrame) -> Section:

@@ -25,7 +25,6 @@ from semopy_align.tables.invariance import (
     invariance_table,
     loading_tests,
 )
-from semopy_align.tables.means import ranking_table
 
 _NOT_NESTED = (
     "The structural model has no test, because it may not be nested in the two-step model."
@@ -35,8 +34,8 @@ _NOT_NESTED = (
 def summary_sections(solution: Solution) -> list[Section]:
     estimates, out = solution.estimates, _opening(solution)
     if solution.comparison and estimates.table.has_means:
-        ranking = ranking_table(solution.comparison, as_masks=True)
-        out += show.mean_sections(ranking, estimates, solution.comparison.reference)
+        factors = estimates.table.layout.measured
+        out += [show.mean_section(solution.comparison, estimates, factor) for factor in factors]
     out += [*second_order_sections(solution), *panel_sections(solution)]
     if solution.analysis:
         summary = invariance_summary(solution.analysis)

@@ -14,10 +14,10 @@ from semopy_align.invariance.metric import (
     with_total_variances,
     with_unit_residuals,
 )
-from semopy_align.invariance.sets import invariant_set
+from semopy_align.invariance.sets import invariant_sets
 from semopy_align.parameters.estimates import Estimates, Quantities
 from semopy_align.parameters.layout import THRESHOLD
-from semopy_align.support.arrays import Array, ratio
+from semopy_align.support.arrays import Array, positions_by, ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +55,12 @@ class InvarianceAnalysis:
 def invariant_cells(estimates: Estimates, compared: Array, sizes: Array) -> Array:
     """(groups, parameters): the invariant set of each parameter, among the `compared` groups."""
     invariant = np.zeros_like(compared)
-    for k in np.flatnonzero(compared.any(axis=0)).tolist():
-        has = np.flatnonzero(compared[:, k])
-        invariant[has, k] = invariant_set(
-            estimates.values[has, k], estimates.among(k, has), sizes[has]
-        )
+    used = np.flatnonzero(compared.any(axis=0))
+    for alike in positions_by([compared[:, k].tobytes() for k in used]):
+        parameters, has = used[alike], np.flatnonzero(compared[:, used[alike[0]]])
+        for some, cov in estimates.among(parameters, has):
+            cells = has, parameters[some, None]
+            invariant[cells] = invariant_sets(estimates.values[cells], cov, sizes[has])
     return invariant
 
 
@@ -198,12 +199,11 @@ def note_poor_identification(analysis: InvarianceAnalysis) -> None:
     alignment, table, means = analysis.alignment, analysis.estimates.table, analysis.means
     poor = len(table.groups) == 2
     for factor in alignment.factors if analysis.invariant is not None else ():
-        cov, layout = means.among(factor), table.layout
-        level = np.mean(cov @ np.full(len(table.groups), 1 / len(table.groups)))
+        (level, deviations), layout = means.against_average(np.array([factor])), table.layout
         on_factor = layout.is_loading & (layout.col == len(layout.observed) + factor)
         flagged = (alignment.compared & ~np.asarray(analysis.invariant))[:, on_factor]
         # With one such loading, the level hangs on one intercept, which may itself differ.
-        poor |= flagged.sum() < 2 or level > 9 * np.mean(cov.diagonal() - level)
+        poor |= flagged.sum() < 2 or level[0] > 9 * deviations.mean()
     if poor:
         nearest = np.square(means.values[:, alignment.factors]).sum(axis=1).argmin()
         note(

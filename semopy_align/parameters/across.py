@@ -1,48 +1,71 @@
-"""The covariance of one parameter's estimates in many groups, without an entry for each pair."""
+"""The covariances across groups of each of some parameters: as matrices, or as their factors."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
 
 import numpy as np
 
-from semopy_align.support.arrays import Array, symmetrized
+from semopy_align.support.arrays import Array, diagonal, transposed
+
+# Up to so many groups, a matrix of all their pairs is quicker to use than its factors.
+_FEW_GROUPS = 300
 
 
-@dataclass(frozen=True, eq=False)
-class Across:
-    """diag(apart) + left @ right.T + right @ left.T
+class Across(ABC):
+    """Arrays start with (parameters, groups), as `variances` does."""
 
-    It can stand for that matrix in `cov.diagonal()`, `cov @ weights` and the usual indexing.
-    """
+    variances: Array
 
-    apart: Array
-    left: Array
-    right: Array
+    @staticmethod
+    def of(apart: Array, left: Array, right: Array) -> Across:
+        """For each parameter, diag(apart) + left @ right.T + right @ left.T"""
+        if apart.shape[1] > _FEW_GROUPS:
+            return Factors(apart, left, right)
+        half = left @ transposed(right)
+        matrices = half + transposed(half)
+        np.einsum("kgg->kg", matrices)[...] += apart
+        return Matrices(matrices)
 
-    @cached_property
-    def _variances(self) -> Array:
-        return self.apart + 2 * np.einsum("gr,gr->g", self.left, self.right)
+    @abstractmethod
+    def times(self, weights: Array) -> Array:
+        """Each value's covariance with the weighted sum of its parameter's values."""
 
-    def diagonal(self) -> Array:
-        return self._variances
+    @abstractmethod
+    def rows(self, k: int, groups: Array, columns: slice = slice(None)) -> Array:
+        """Some rows of one parameter's matrix."""
 
-    def __matmul__(self, weights: Array) -> Array:
-        shared = self.left @ (weights @ self.right) + self.right @ (weights @ self.left)
-        return self.apart * weights + shared
 
-    def __getitem__(self, index: Array | tuple[Array, Array | slice]) -> Array:
-        """The rows of some groups, in all columns or a slice; or the entries of some pairs."""
-        left, right = self.left, self.right
-        g, h = index if isinstance(index, tuple) else (index, slice(None))
-        if not isinstance(h, slice):
-            return self.apart[g] * (g == h) + (left[g] * right[h] + right[g] * left[h]).sum(axis=1)
-        rows = left[g] @ right[h].T
-        rows += right[g] @ left[h].T
-        i, j = np.nonzero(g[:, None] == np.arange(len(left))[h])
-        rows[i, j] += self.apart[g[i]]
+class Matrices(Across):
+    def __init__(self, matrices: Array) -> None:
+        self.matrices, self.variances = matrices, diagonal(matrices)
+
+    def times(self, weights: Array) -> Array:
+        return np.matvec(self.matrices, weights)
+
+    def rows(self, k: int, groups: Array, columns: slice = slice(None)) -> Array:
+        return self.matrices[k, groups, columns]
+
+
+class Factors(Across):
+    """Without an entry for each pair of groups."""
+
+    def __init__(self, apart: Array, left: Array, right: Array) -> None:
+        self._apart, self._left, self._right = apart, left, right
+        self.variances = apart + 2 * np.vecdot(left, right)
+
+    def times(self, weights: Array) -> Array:
+        left, right = self._left, self._right
+        shared = np.matvec(left, np.vecmat(weights, right))
+        return self._apart * weights + shared + np.matvec(right, np.vecmat(weights, left))
+
+    def rows(self, k: int, groups: Array, columns: slice = slice(None)) -> Array:
+        left, right = self._left[k], self._right[k]
+        rows = left[groups] @ right[columns].T
+        rows += right[groups] @ left[columns].T
+        i, j = np.nonzero(groups[:, None] == np.arange(len(left))[columns])
+        rows[i, j] += self._apart[k, groups[i]]
         return rows
 
-    def whole(self) -> Array:
-        matrix = symmetrized(self.left @ self.right.T)
-        matrix.flat[:: len(matrix) + 1] += self.apart
-        return matrix
+    def between(self, k: int, g: Array, h: Array) -> Array:
+        """The entries of some pairs of different groups."""
+        left, right = self._left[k], self._right[k]
+        return np.vecdot(left[g], right[h]) + np.vecdot(right[g], left[h])

@@ -98,12 +98,14 @@ class Coupling:
         left, right = np.empty((2, len(groups), run.stop - run.start))
         for k in np.unique(parameters):
             cells = parameters == k
-            left[cells], right[cells] = self._factors(groups[cells], k, run)
+            factors = self._factors(groups[cells], slice(k, k + 1), run)
+            left[cells], right[cells] = (x[:, 0] for x in factors)
         return left @ right.T
 
-    def half_across(self, groups: Array, parameter: int) -> tuple[Array, Array]:
-        """The two factors of M for one parameter in some groups."""
-        return self._factors(groups, parameter, self._columns(self.of_left[groups, parameter]))
+    def half_across(self, groups: Array, parameters: Array) -> tuple[Array, Array]:
+        """(groups, parameters, rank): the two factors of M for each parameter in some groups."""
+        run = self._columns(flat(self.of_left[groups[:, None], parameters]))
+        return self._factors(groups, parameters, run)
 
     def _columns(self, of_left: Array) -> slice:
         """Most parameters follow few of the unknowns; the rest is rounding of terms that cancel."""
@@ -111,9 +113,9 @@ class Coupling:
         follows = (sizes > 1e-14 * sizes.max(axis=1, keepdims=True)).any(axis=0)
         return run_of(self._reached[follows].any(axis=0))
 
-    def _factors(self, groups: Array, k: int, run: slice) -> tuple[Array, Array]:
-        left = (self.of_left[:, k, None] @ self.left[..., run])[groups, 0]
-        return left, self.right.after(self.of_right[:, k, None], run)[groups, 0]
+    def _factors(self, groups: Array, k: Array | slice, run: slice) -> tuple[Array, Array]:
+        left = self.of_left[:, k] @ self.left[..., run]
+        return left[groups], self.right.after(self.of_right[:, k], run)[groups]
 
     def half(self) -> BlockMatrix:
         """M, with its factors multiplied out."""

@@ -1,7 +1,7 @@
 """Values by group with their uncertainty: what every stage hands to the next."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,8 +16,6 @@ from semopy_align.support.arrays import Array, chunks, diagonal, symmetrized, tr
 
 # Beyond these degrees of freedom, t is the normal distribution.
 NORMAL_DF = 1e10
-# Up to so many groups, a matrix of all their pairs is quicker to use than its factors.
-_FEW_GROUPS = 300
 
 
 def missing_information(imputed: Array, errors: Array, complete_df: float) -> dict[str, Array]:
@@ -111,13 +109,15 @@ class Covariance:
         out[i, j] += self.blocks[groups[i], parameters[i], parameters[j]]
         return out
 
-    def across(self, groups: Array, k: int) -> Across:
-        """The covariance of one parameter in some groups."""
-        left, right = self.left[groups, k], self.right[groups, k]
-        if self.coupling:
-            halves = zip((left, right), self.coupling.half_across(groups, k))
-            left, right = (joined(a[None], b[None])[0] for a, b in halves)
-        return Across(self.blocks[groups, k, k], left, right)
+    def across(self, groups: Array, parameters: Array) -> Iterator[tuple[slice, Across]]:
+        """The covariances of each parameter in some groups; for a few parameters at a time."""
+        rank = self.left.shape[2] + (self.coupling.left.shape[2] if self.coupling else 0)
+        for some in chunks(len(parameters), len(groups) * max(rank, len(groups)), 100_000):
+            g, k = groups[:, None], parameters[some]
+            left, right = self.left[g, k], self.right[g, k]
+            if self.coupling:
+                left, right = map(joined, (left, right), self.coupling.half_across(groups, k))
+            yield some, Across.of(self.blocks[g, k, k].T, left.swapaxes(0, 1), right.swapaxes(0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,19 +231,26 @@ class Quantities:
             return np.full((len(groups), len(groups)), np.nan)
         return self.uncertainty.between(groups, np.full(len(groups), parameter))
 
-    def among(self, parameter: int, groups: Array | None = None) -> Array | Across:
-        """As `across`, for all or some groups; as factors, if the groups are many."""
-        groups, uncertainty = (
-            np.arange(len(self.values)) if groups is None else groups,
-            self.uncertainty,
-        )
+    def among(
+        self, parameters: Array, groups: Array | None = None
+    ) -> Iterator[tuple[slice, Across]]:
+        """As `across`, for some of the parameters at a time, and in all or some groups."""
+        uncertainty = self.uncertainty
         assert uncertainty
-        if isinstance(uncertainty, Draws) and len(groups) <= _FEW_GROUPS:
-            return uncertainty.between(groups, np.full(len(groups), parameter))
-        if isinstance(uncertainty, Draws):
-            uncertainty = uncertainty.as_covariance()
-        factors = uncertainty.across(groups, parameter)
-        return factors if len(groups) > _FEW_GROUPS else factors.whole()
+        uncertainty = uncertainty.as_covariance() if isinstance(uncertainty, Draws) else uncertainty
+        groups = np.arange(len(self.values)) if groups is None else groups
+        return uncertainty.across(groups, parameters)
+
+    def against_average(self, parameters: Array) -> tuple[Array, Array]:
+        """The variance (parameters,) of the groups' average, and (groups, parameters) of each
+        group's distance from it."""
+        groups = len(self.values)
+        variances, shared = np.empty((2, len(parameters), groups))
+        for some, cov in self.among(parameters):
+            variances[some] = cov.variances
+            shared[some] = cov.times(np.full(cov.variances.shape, 1 / groups))
+        of_average = shared.mean(axis=1)
+        return of_average, np.maximum((variances - 2 * shared).T + of_average, 0.0)
 
     def mapped(
         self,

@@ -1,6 +1,6 @@
 """Small array helpers that several stages share."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -35,12 +35,17 @@ def positive_definite(matrices: Array) -> Array:
         return np.concatenate([positive_definite(half) for half in np.array_split(matrices, 2)])
 
 
+def positions_by(keys: Iterable[Hashable]) -> list[list[int]]:
+    """The positions of equal keys."""
+    positions: dict[Hashable, list[int]] = {}
+    for at, key in enumerate(keys):
+        positions.setdefault(key, []).append(at)
+    return list(positions.values())
+
+
 def same_shapes(matrices: Sequence[Array]) -> Iterator[tuple[list[int], Array]]:
     """The positions of matrices of one shape, and their stack; a limited number at a time."""
-    positions: dict[tuple[int, ...], list[int]] = {}
-    for at, matrix in enumerate(matrices):
-        positions.setdefault(matrix.shape, []).append(at)
-    for alike in positions.values():
+    for alike in positions_by(matrix.shape for matrix in matrices):
         for part in chunks(len(alike), matrices[alike[0]].size, budget=200_000):
             yield alike[part], np.array([matrices[at] for at in alike[part]])
 
@@ -82,11 +87,12 @@ def chunks(count: int, cost: int, budget: int = 2_000_000) -> Iterator[slice]:
 
 
 def components(linked: Array) -> Array:
-    """The connected component of each node of a symmetric boolean matrix, as its first node."""
-    label = np.arange(len(linked))
+    """The connected component of each node of symmetric boolean matrices, as its first node."""
+    count = linked.shape[-1]
+    label = np.broadcast_to(np.arange(count), linked.shape[:-1]).copy()
     while True:
-        lowest = np.minimum(label, np.where(linked, label, len(label)).min(axis=1))
-        lowest = lowest[lowest]
+        lowest = np.minimum(label, np.where(linked, label[..., None, :], count).min(axis=-1))
+        lowest = np.take_along_axis(lowest, lowest, axis=-1)
         if np.array_equal(lowest, label):
             return label
         label = lowest

@@ -27,10 +27,11 @@ def significantly_above(comparison: Comparison, factor: int, order: Array) -> Ar
         return above
     # From the highest down, a strip of rows need only be compared with what follows its start.
     ranked = np.argsort(-means.values[:, factor], kind="stable")
-    values, cov = means.values[ranked, factor], means.among(factor, ranked)
+    ((_, cov),) = means.among(np.array([factor]), ranked)
+    values, variances = means.values[ranked, factor], cov.variances[0]
     for some in chunks(len(ranked), len(ranked), 600_000):
         g, later = np.arange(some.start, some.stop), slice(some.start, None)
-        spread = cov.diagonal()[g, None] + cov.diagonal()[later] - 2 * cov[g, later]
+        spread = variances[g, None] + variances[later] - 2 * cov.rows(0, g, later)
         errors = np.sqrt(np.maximum(spread, 0.0))
         z = ratio(values[g, None] - values[later], errors)
         df = missing_in_differences(means, factor, errors, ranked[g], ranked[later]).get("df")
@@ -44,40 +45,40 @@ def rank_range(above: Array) -> tuple[Array, Array]:
     return 1 + above.sum(axis=0), len(above) - above.sum(axis=1)
 
 
-def ranking_table(comparison: Comparison, *, as_masks: bool = False) -> pd.DataFrame:
-    """Each factor's means from the highest down, with the groups below at the 5% level.
-
-    With `as_masks`, those groups are marked in an array over the ranks, which takes far less room.
-    """
+def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, pd.DataFrame]:
+    """The units from the highest mean down, and their rows, without the tests of pairs."""
     table, means, standard = comparison.tested.table, comparison.means, comparison.standard_means
-    require_means(table, "Factor means")
     intervals = isinstance(means.uncertainty, Draws) and means.uncertainty.posterior
     limits = dict(zip(("ci_lower", "ci_upper"), means.interval())) if intervals else {}
     # The reference's standard error is what rounding leaves of terms that cancel.
     standard_errors = standard.errors * np.abs(np.sign(standard.values))
+    order = np.argsort(-means.values[:, factor], kind="stable")
+    columns = {
+        "factor": table.layout.latent[factor],
+        **unit_columns(table.groups, order),
+        "est": means.values[order, factor],
+        "se": means.errors[order, factor],
+        "rank": np.arange(1, len(order) + 1),
+        **{name: limit[order, factor] for name, limit in limits.items()},
+        "est_std": standard.values[order, factor],
+        "se_std": standard_errors[order, factor],
+        **{name: x[order, factor] for name, x in means.missing_information.items()},
+    }
+    return order, pd.DataFrame(columns)
+
+
+def ranking_table(comparison: Comparison) -> pd.DataFrame:
+    """Each factor's means from the highest down, with the groups below at the 5% level."""
+    table, tested, parts = comparison.tested.table, comparison.means.uncertainty is not None, []
+    require_means(table, "Factor means")
     labels = np.fromiter(table.groups, dtype=object, count=len(table.groups))
-    parts = []
     for factor in table.layout.measured:
-        order = np.argsort(-means.values[:, factor], kind="stable")
-        values = means.values[order, factor]
+        order, part = ranked_means(comparison, factor)
         above = significantly_above(comparison, factor, order)
-        tested, (best, worst) = means.uncertainty is not None, rank_range(above)
-        below = list(above) if as_masks else [labels[order[row]].tolist() for row in above]
-        columns = {
-            "factor": table.layout.latent[factor],
-            **unit_columns(table.groups, order),
-            "est": values,
-            "se": means.errors[order, factor],
-            "rank": np.arange(1, len(order) + 1),
-            "significantly_below": below if tested else [None] * len(order),
-            **{name: limit[order, factor] for name, limit in limits.items()},
-            "est_std": standard.values[order, factor],
-            "se_std": standard_errors[order, factor],
-            **{name: x[order, factor] for name, x in means.missing_information.items()},
-            "rank_low": if_tested(best, tested, "Int64"),
-            "rank_high": if_tested(worst, tested, "Int64"),
-        }
-        parts.append(pd.DataFrame(columns))
+        below = [labels[order[row]].tolist() if tested else None for row in above]
+        part.insert(part.columns.get_loc("rank") + 1, "significantly_below", below)
+        best, worst = (if_tested(rank, tested, "Int64") for rank in rank_range(above))
+        parts.append(part.assign(rank_low=best, rank_high=worst))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -68,7 +68,7 @@ def test_factored_covariances_give_the_verdicts_of_whole_ones(monkeypatch):
         return str(fit), fit.factor_means["significantly_below"].tolist(), fit.checks().to_dict()
 
     whole = results()
-    monkeypatch.setattr("semopy_align.parameters.estimates._FEW_GROUPS", 0)
+    monkeypatch.setattr("semopy_align.parameters.across._FEW_GROUPS", 0)
     assert results() == whole
 
 

@@ -11,7 +11,7 @@ import semopy_align as sa
 from semopy_align.errors import EstimationError
 from semopy_align.estimation.search import fitting
 from semopy_align.estimation.shared.implied import Directions
-from semopy_align.estimation.shared.normal import NormalPoint
+from semopy_align.estimation.shared.normal import _Normal
 
 pytestmark = pytest.mark.filterwarnings("ignore::semopy_align.AlignWarning")
 
@@ -88,14 +88,10 @@ def test_a_fault_in_our_gradient_is_found():
 
 
 def test_a_fault_in_our_likelihood_is_found():
-    build = NormalPoint.__init__
-
-    def faulty(self, *arguments):
-        build(self, *arguments)
-        self.value += 1.0
+    compare = _Normal._compare
 
     with (
-        patch.object(NormalPoint, "__init__", faulty),
+        patch.object(_Normal, "_compare", lambda *given: compare(*given) + 1.0),
         pytest.raises(EstimationError, match="another value"),
     ):
         fit("ML")

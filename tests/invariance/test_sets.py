@@ -5,10 +5,14 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 from scipy.stats import norm
 
-from semopy_align.invariance.sets import invariant_set
-from semopy_align.parameters.across import Across
+from semopy_align.invariance.sets import invariant_sets
+from semopy_align.parameters.across import Factors, Matrices
 
 APART = norm.isf(0.0005)
+
+
+def invariant_set(values, cov, sizes):
+    return invariant_sets(values[None], Matrices(cov[None]), sizes)[0]
 
 
 @pytest.mark.parametrize(
@@ -72,5 +76,16 @@ def test_the_short_cuts_change_no_set(seed, count):
     # Between the last two members, the tie is broken by precision.
     assume(expected.sum() > 2)
     assert (invariant_set(values, cov, sizes) == expected).all()
-    factored = Across(errors**2, shared, shared / 2)
-    assert (invariant_set(values, factored, sizes) == expected).all()
+    factored = Factors(errors[None] ** 2, shared[None], shared[None] / 2)
+    assert (invariant_sets(values[None], factored, sizes) == expected).all()
+
+
+@given(seed=st.integers(0, 10_000), count=st.integers(2, 20))
+def test_parameters_get_the_same_sets_together_as_alone(seed, count):
+    random = np.random.default_rng(seed)
+    apart, shared = random.lognormal(0, 1, (6, count)), random.normal(0, 0.5, (6, count, 2))
+    values, sizes = random.normal(0, 4, (6, count)), random.uniform(1, 3, count)
+    cov = apart[:, None] * np.eye(count) + shared @ shared.mT
+    alone = [invariant_set(*one, sizes) for one in zip(values, cov)]
+    for together in (Matrices(cov), Factors(apart, shared, shared / 2)):
+        assert (invariant_sets(values, together, sizes) == alone).all()

@@ -55,7 +55,9 @@ class Mimic:
                     shared[cluster[span]] @ self.mixing[g][0] + residuals @ self.mixing[g][1]
                 )
             y.append(population.items(g, rows.x[index, :-1], residuals))
-            y[-1][:, samples[g].asked] += 0 * rows.y[index]
+            if not samples[g].complete:
+                row, item = np.nonzero(np.isnan(rows.y)[index])
+                y[-1][row, np.flatnonzero(samples[g].asked)[item]] = np.nan
 
         def kept(name: str) -> Array:
             return np.concatenate([getattr(rows, name)[i] for rows, i in zip(parts, indices)])

@@ -11,7 +11,7 @@ from semopy_align.analyses.sensitivity import Sensitivity, sensitivity_of
 from semopy_align.analyses.solution import Solution
 from semopy_align.errors import AlignError, Notice, captured, in_groups, listing
 from semopy_align.invariance.analysis import InvarianceAnalysis
-from semopy_align.parameters.across import Across
+from semopy_align.parameters.estimates import Quantities
 from semopy_align.parameters.layout import THRESHOLD
 from semopy_align.support import features
 from semopy_align.support.arrays import Array, ratio
@@ -184,20 +184,19 @@ def _errors_against_others(found: Sensitivity, factor: int) -> tuple[Array, Arra
 
     Against the reference group, a weak link of that group would count against all the others.
     """
-    shifts, cov = found.of(factor)[1], found.analysis.means.among(factor)
+    shifts = found.of(factor)[1]
     items, groups = shifts.shape
     if items < 2:
         return np.zeros(groups), np.zeros(groups)
     shifts = shifts - shifts.mean(axis=1, keepdims=True)
     scale = groups / (groups - 1)
-    return scale * np.sqrt((items - 1) * shifts.var(axis=0)), scale * _against_average(cov)
+    sampling = _against_average(found.analysis.means, np.array([factor]))[:, 0]
+    return scale * np.sqrt((items - 1) * shifts.var(axis=0)), scale * sampling
 
 
-def _against_average(cov: Array | Across) -> Array:
-    """The standard errors of the groups' distances from their average."""
-    variances = cov.diagonal()
-    shared = cov @ np.full(len(variances), 1 / len(variances))
-    return np.sqrt(np.maximum(variances - 2 * shared + shared.mean(), 0.0))
+def _against_average(quantities: Quantities, parameters: Array) -> Array:
+    """(groups, parameters): the standard errors of the groups' distances from their average."""
+    return np.sqrt(quantities.against_average(parameters)[1])
 
 
 def _item_sd(solution: Solution, analysis: InvarianceAnalysis) -> Array:
@@ -221,7 +220,7 @@ def _agreement(solution: Solution, analysis: InvarianceAnalysis, factor: int) ->
     items, of_item = np.unique(layout.row[k], return_inverse=True)
     has, values = alignment.compared[:, k], estimates.values[:, k]
     distances = (values - analysis.average[k]) * np.where(layout.kind[k] == THRESHOLD, -1, 1)
-    errors = np.column_stack([_against_average(estimates.among(j)) for j in k])
+    errors = _against_average(estimates, k)
     members = np.eye(len(items))[of_item]
     distances, errors = (ratio((x * has) @ members, has @ members) for x in (distances, errors))
     flagged = layout.loadings(alignment.compared & ~analysis.invariant).any(axis=2)[:, items]

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pandas as pd
 
 from semopy_align.analyses.solution import Solution
 from semopy_align.display.panel import change_finding
@@ -11,8 +10,9 @@ from semopy_align.display.sections import unit_of
 from semopy_align.display.text import number
 from semopy_align.errors import listing
 from semopy_align.invariance.analysis import InvarianceAnalysis
+from semopy_align.invariance.metric import Comparison
 from semopy_align.tables.invariance import invariance_table
-from semopy_align.tables.means import ranking_table
+from semopy_align.tables.means import ranked_means, significantly_above
 from semopy_align.tables.panel import change_table
 
 
@@ -20,23 +20,24 @@ def findings(solution: Solution, analysis: InvarianceAnalysis) -> list[str]:
     table, out = analysis.estimates.table, []
     if table.has_means:
         where = " (at covariates of 0)" if table.layout.has_covariates else ""
-        ranked = ranking_table(analysis.comparison, as_masks=True).groupby("factor", sort=False)
-        for factor, part in ranked:
-            unit = unit_of(analysis.estimates, str(factor), analysis.alignment.reference)
+        for f in table.layout.measured:
+            factor = table.layout.latent[f]
+            unit = unit_of(analysis.estimates, factor, analysis.alignment.reference)
             if solution.joint is None:
-                found = _means(part)
+                found = _means(analysis.comparison, f)
             else:
                 found = change_finding(solution, change_table(solution).query("factor == @factor"))
             out.append(f"{factor}{where}: {found} The means are in {unit}.")
     return [*out, _invariance(solution, analysis)]
 
 
-def _means(ranking: pd.DataFrame) -> str:
+def _means(comparison: Comparison, factor: int) -> str:
+    order, ranking = ranked_means(comparison, factor)
     groups, values = ranking["group"].tolist(), ranking["est"].tolist()
     high, low = (f"{groups[g]} ({number(values[g], 2)})" for g in (0, -1))
-    below = ranking["significantly_below"].tolist()
-    if below[0] is None:
+    if comparison.means.uncertainty is None:
         return f"the estimated means run from {low} to {high}. Differences were not tested."
+    below = significantly_above(comparison, factor, order)
     differing, pairs = int(np.count_nonzero(below)), math.comb(len(groups), 2)
     if pairs == 1:
         if differing:

@@ -72,7 +72,7 @@ class NormalObjective(Objective):
 
     def adopt(self, solved: Solved) -> Minimum:
         """Keep the moments and the information matrices of a minimum that was found in a stack."""
-        self._solved = solved
+        self._solved, self._latest = solved, (solved.implied, solved.point)
         return solved.minimum
 
     def counterpart(self, x: Array) -> Counterpart:

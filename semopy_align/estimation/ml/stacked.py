@@ -12,7 +12,7 @@ import numpy as np
 
 from semopy_align.estimation.shared.checks import regular
 from semopy_align.estimation.shared.implied import Implied
-from semopy_align.estimation.shared.normal import NormalData, NormalStack, StackedData
+from semopy_align.estimation.shared.normal import NormalData, NormalPoint, NormalStack, StackedData
 from semopy_align.estimation.shared.solver import Minimum, minimize_stack
 from semopy_align.support.arrays import Array, chunks
 
@@ -29,6 +29,7 @@ class Solved(NamedTuple):
 
     minimum: Minimum
     implied: Implied
+    point: NormalPoint
     expected: Array
     observed: Array
 
@@ -56,7 +57,8 @@ def solve_stacked(
             implied = stack.implied
             expected = stack.points.expected_information(implied.directions)
             for at in np.flatnonzero(regular(expected) & [x.converged for x in found]):
-                yield batch[at], Solved(found[at], implied[at], expected[at], observed[at])
+                point = stack.points.point(at, data[batch[at]])
+                yield batch[at], Solved(found[at], implied[at], point, expected[at], observed[at])
 
 
 class _Stack:

@@ -90,7 +90,6 @@ class _Shape:
 
     Attributes:
         all_ranges, free_ranges: For each matrix, its cells and the parameters that they hold.
-        moving: The free parameters in beta or psi, and `changed` their matrix, row and column.
     """
 
     def __init__(self, layout: Layout, free: bytes, asked: bytes) -> None:
@@ -108,8 +107,6 @@ class _Shape:
             [matrix, layout.row, np.where(kind == SCALE, -1, col - outer * layout.modelled)]
         )
         self.all_ranges, self.free_ranges = _ranges(*places), _ranges(*places[:, k])
-        self.moving = np.flatnonzero(matrix[k] <= _PSI)
-        self.changed = places.T[k[self.moving]].tolist()
 
 
 _shape = lru_cache(maxsize=8)(_Shape)
@@ -202,34 +199,33 @@ class GroupModel(_OwnRules):
         values[self.free] = x
         return values
 
-    def evaluate(self, x: Array, discrepancy: Wishart | Squares) -> tuple[float, Array]:
-        """The value and the gradient, from semopy's own methods."""
+    def evaluate(
+        self, x: Array, discrepancy: Wishart | Squares, directions: Array
+    ) -> tuple[float, Array]:
+        """From semopy's own methods: the value, and its slope along each row of `directions`."""
         # Not through `load_cov`, which would replace a singular matrix by another.
         if isinstance(discrepancy, Wishart):
             self.mx_cov, self.cov_logdet = discrepancy
-            value, slopes = self.get_objective("MLW")
+            value, gradient = self.get_objective("MLW")
         else:
             self.inds_triu_sigma, self.mx_vech_s, self.mx_w_inv = discrepancy
-            value, slopes = self.get_objective("WLS")
-        self.param_vals, gradient, size = x, np.zeros(len(x)), len(self.mx_beta)
-        moving, changed = self._shape.moving, self._shape.changed
-        # semopy needs two dense matrices for each parameter, so it gets a part at a time.
-        for part in chunks(len(moving), 2 * size**2):
-            self.mx_diffs = [_unit_change(size, *cell) for cell in changed[part]]
-            gradient[moving[part]] = slopes(x)
+            value, gradient = self.get_objective("WLS")
+        self.param_vals, slopes = x, np.empty(len(directions))
+        # semopy needs several dense matrices for each direction, so it gets a part at a time.
+        for part in chunks(len(directions), 3 * self.mx_beta.size):
+            self.mx_diffs = [self._changes(direction) for direction in directions[part]]
+            slopes[part] = gradient(x)[: len(self.mx_diffs)]
         self.mx_diffs = []
-        return float(value(x)), gradient
+        return float(value(x)), slopes
 
-
-@lru_cache(maxsize=64)
-def _unit_change(size: int, matrix: int, row: int, col: int) -> tuple[Array | None, ...]:
-    """The derivatives of beta, lambda, psi and theta by one cell of beta or psi."""
-    change = np.zeros((size, size))
-    change[row, col] = 1.0
-    if matrix == _BETA:
-        return change, None, None, None
-    change[col, row] = 1.0
-    return None, None, change, None
+    def _changes(self, direction: Array) -> tuple[Array | None, ...]:
+        """The derivatives of beta, lambda, psi and theta along a direction."""
+        beta, psi = np.zeros((2, *self.mx_beta.shape))
+        for change, matrix in ((beta, _BETA), (psi, _PSI)):
+            cells, parameters = self.param_ranges[matrix]
+            if cells:
+                change[cells] = direction[parameters]
+        return beta, None, psi, None
 
 
 class Described(NamedTuple):

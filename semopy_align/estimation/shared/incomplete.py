@@ -6,6 +6,7 @@ Matrices have a leading axis of groups, and rows and patterns are sorted by grou
 """
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -33,6 +34,18 @@ class Gaps:
     items: Array
     weight: Array
     group: Array
+
+    def of_group(self, g: int, rows: slice) -> tuple[Gaps, slice]:
+        """Those of a group that has these `rows`, and where its patterns stand."""
+        some = slice(*self.rows.searchsorted([rows.start, rows.stop]))
+        patterns = slice(*self.group.searchsorted([g, g + 1]))
+        return Gaps(
+            self.rows[some] - rows.start,
+            self.pattern[some] - patterns.start,
+            self.items[patterns],
+            self.weight[patterns],
+            self.group[patterns] - g,
+        ), patterns
 
 
 def find_gaps(missing: Array, weights: Array, group: Array | None = None) -> list[Gaps]:
@@ -122,7 +135,8 @@ class Filled:
     def __init__(self, rows: IncompleteRows, precision: Array, slopes: Array) -> None:
         groups, p, q = slopes.shape
         residuals = rows.y - _times(rows.x, transposed(slopes), rows.group)
-        self._rows, self._roots = rows, complete_residuals(residuals, precision, rows.gaps)
+        self._gaps, self._weights, self._group = rows.gaps, rows.weights, rows.group
+        self._roots = complete_residuals(residuals, precision, rows.gaps)
         self.both = np.concatenate([residuals, rows.x], axis=1)
         self.products = np.zeros((groups, p + q, p + q))
         _add_squares(self.products, self.both * np.sqrt(rows.weights)[:, None], rows.group)
@@ -135,9 +149,31 @@ class Filled:
             spread += np.bincount(cells.ravel(), cov.ravel(), spread.size)
         self.spread = spread.reshape(precision.shape)
 
+    def of_group(self, g: int) -> Filled | None:
+        """One group's part, as if it had been filled alone; None if its rows are complete."""
+        rows = slice(*self._group.searchsorted([g, g + 1]))
+        if rows.start == rows.stop:
+            return None
+        one = copy(self)
+        one.both, one._weights, one._group = (
+            self.both[rows],
+            self._weights[rows],
+            self._group[rows] - g,
+        )
+        one.products, one.spread, one.log_spread = (
+            x[g : g + 1] for x in (self.products, self.spread, self.log_spread)
+        )
+        one._gaps, one._roots = [], []
+        for whole, roots in zip(self._gaps, self._roots):
+            part, patterns = whole.of_group(g, rows)
+            if len(part.rows):
+                one._gaps.append(part)
+                one._roots.append(roots[patterns])
+        return one
+
     def _whitened(self, at: int, patterns: Array | slice, *sides: Array) -> list[Array]:
         """(patterns, missing, parameters): the missing items' rows of each side, times the root."""
-        part, roots = self._rows.gaps[at], transposed(self._roots[at][patterns])
+        part, roots = self._gaps[at], transposed(self._roots[at][patterns])
         product = np.multiply if roots.shape[1] == 1 else np.matmul
         return [product(roots, x[part.group[patterns, None], part.items[patterns]]) for x in sides]
 
@@ -146,9 +182,9 @@ class Filled:
 
         `pu` and `pv` are the precision times the u and v of some `Directions`.
         """
-        (groups, p, k), weights = pu.shape, self._rows.weights
+        (groups, p, k), weights = pu.shape, self._weights
         total, pvw = np.zeros((groups, k, k)), np.concatenate([pv, w], axis=1)
-        for at, part in enumerate(self._rows.gaps):
+        for at, part in enumerate(self._gaps):
             count = part.items.shape[1]
             # A pattern that many rows share, such as dropout, costs less through their moments.
             common = np.bincount(part.pattern) * count > _COMMON * p
@@ -171,12 +207,12 @@ class Filled:
     def quadratic_information(self, pu: Array, pv: Array) -> Array:
         """The part of `lost_information` that comes from products of two missing values."""
         total = np.zeros((len(pu), pu.shape[2], pu.shape[2]))
-        for at, part in enumerate(self._rows.gaps):
+        for at, part in enumerate(self._gaps):
             self._add_quadratic(total, at, np.arange(len(part.weight)), pu, pv)
         return total
 
     def _add_quadratic(self, total: Array, at: int, patterns: Array, pu: Array, pv: Array) -> None:
-        part = self._rows.gaps[at]
+        part = self._gaps[at]
         i, j = np.nonzero(np.tri(part.items.shape[1], dtype=bool))
         for some in chunks(len(patterns), 4 * len(i) * pu.shape[2]):
             u, v = self._whitened(at, chosen := patterns[some], pu, pv)
@@ -187,7 +223,7 @@ class Filled:
     def regained(self, pu: Array, pv: Array) -> Array:
         """(rows, parameters): what the missing values' covariances add to the rows' scores."""
         out = np.empty((len(self.both), pu.shape[2]))
-        for at, part in enumerate(self._rows.gaps):
+        for at, part in enumerate(self._gaps):
             by_pattern = np.empty((len(part.items), out.shape[1]))
             for some in chunks(len(by_pattern), 4 * part.items.shape[1] * out.shape[1]):
                 by_pattern[some] = np.einsum("njk,njk->nk", *self._whitened(at, some, pu, pv))

@@ -217,4 +217,13 @@ class NormalStack(_Normal):
         inverse = np.linalg.inv(root / sd[:, :, None]) / sd[:, None, :]
         self.precision = transposed(inverse) @ inverse
         value = self._compare(data, slopes, 2 * np.log(diagonal(root)).sum(axis=1))
-        self.value = np.where(proper, value, np.inf)
+        self.value, self.slopes = np.where(proper, value, np.inf), slopes
+
+    def point(self, at: int, data: NormalData) -> NormalPoint:
+        """That of one group, which has these `data`, without computing it again."""
+        one = object.__new__(NormalPoint)
+        for name in ("cov", "slopes", "precision", "outer", "cross"):
+            setattr(one, name, getattr(self, name)[at])
+        one.data, one.n, one.xx, one.value = data, data.n, data.xx, float(self.value[at])
+        one.filled = self.filled and self.filled.of_group(at)
+        return one

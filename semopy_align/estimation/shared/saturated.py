@@ -103,25 +103,25 @@ def saturated_point(data: NormalData) -> NormalPoint | None:
 
 def saturated_points(groups: Sequence[NormalData]) -> list[NormalPoint | None]:
     """None for a group whose missing values leave the unrestricted model without a maximum."""
-    moments, shapes = {}, dict[tuple[int, ...], list[int]]()
+    points, shapes = {}, dict[tuple[int, ...], list[int]]()
     for g, data in enumerate(groups):
         if data.sample.complete:
-            moments[g] = data.cov, data.slopes
+            points[g] = NormalPoint(data, data.cov, data.slopes)
         else:
             shapes.setdefault(data.slopes.shape, []).append(g)
     for alike in shapes.values():
         sizes = np.array([groups[g].sample.incomplete.size * len(groups[g].cov) for g in alike])
         for batch in np.split(alike, np.flatnonzero(np.diff(sizes.cumsum() // _EM_VALUES)) + 1):
-            moments |= _by_em({g: groups[g] for g in batch.tolist()})
-    return [NormalPoint(x, *moments[g]) if g in moments else None for g, x in enumerate(groups)]
+            points |= _by_em({g: groups[g] for g in batch.tolist()})
+    return [points.get(g) for g in range(len(groups))]
 
 
-def _by_em(groups: Mapping[int, NormalData]) -> dict[int, tuple[Array, Array]]:
-    """The covariances and slopes of those groups in which the EM algorithm converges."""
+def _by_em(groups: Mapping[int, NormalData]) -> dict[int, NormalPoint]:
+    """The maximum in those groups in which the EM algorithm converges."""
     cov, slopes = map(np.array, zip(*map(_unrelated, groups.values())))
     active, data = np.array(list(groups)), StackedData(list(groups.values()))
     last, last_gain = np.full((2, len(active)), np.inf)
-    found: dict[int, tuple[Array, Array]] = {}
+    found: dict[int, NormalPoint] = {}
     for _ in range(_MAX_EM_STEPS):
         try:
             points = NormalStack(data, cov, slopes)
@@ -135,7 +135,8 @@ def _by_em(groups: Mapping[int, NormalData]) -> dict[int, tuple[Array, Array]]:
             gain = last - value
             done = (gain < 1e-6) & (gain**2 < 1e-9 * (last_gain - gain))
         done |= gain < 1e-14 * np.abs(value)
-        found |= {int(active[at]): (cov[at], slopes[at]) for at in np.flatnonzero(done & ~failed)}
+        for at in np.flatnonzero(done & ~failed).tolist():
+            found[int(active[at])] = points.point(at, groups[active[at]])
         last, last_gain, cross = value, gain, transposed(points.cross)
         change = transposed(np.linalg.solve(data.xx, cross))
         cov, slopes = points.outer - change @ cross, slopes + change
