@@ -130,12 +130,13 @@ class PairLoss:
 
     def against(self, trials: Array, values: Array) -> Array:
         """The loss (parameters, groups, trials) of each group at its trials, the others staying."""
-        out = np.empty(trials.shape)
-        for k, (parameter, weight) in enumerate(zip(values, self.weight)):
-            for some in chunks(len(parameter), trials.shape[2] * len(parameter), _CACHE):
-                t = self._shifted_squares(trials[k, some].ravel(), parameter)
-                out[k, some] = (self.component.value(t, t) @ weight).reshape(-1, out.shape[2])
-        return self.less_itself(out, trials, values)
+        rows, groups = trials.reshape(len(trials), -1), values.shape[1]
+        out = np.empty((*rows.shape, 1))
+        for k in chunks(len(rows), rows.shape[1] * groups, _CACHE):
+            for some in chunks(rows.shape[1], groups, _CACHE):
+                t = self._shifted_squares(rows[k, some], values[k])
+                out[k, some] = self.component.value(t, t) @ self.weight[k, :, None]
+        return self.less_itself(out.reshape(trials.shape), trials, values)
 
     def less_itself(self, sums: Array, trials: Array, values: Array) -> Array:
         """`against`, from each trial's weighted sum over all groups."""

@@ -11,7 +11,7 @@ from semopy_align.errors import EstimationError, in_groups, listing
 from semopy_align.parameters.layout import SCALE, THRESHOLD, Layout
 from semopy_align.parameters.table import ParameterTable
 from semopy_align.parameters.transform import Transform
-from semopy_align.support.arrays import Array
+from semopy_align.support.arrays import Array, positions_by
 
 _ZERO = 1e-7
 
@@ -46,16 +46,20 @@ def undetermined(table: ParameterTable, candidates: Array, *, invariant: bool) -
     bound = table.present & ~table.derived & ~table.free & ~candidates
     bound |= np.isin(table.numbers, shared)
     weights = table.system.over(shared)
-    misfit, following = weights.T @ weights, []
-    for g, moves in enumerate(_moves(table, k, invariant)):
-        moves = moves[bound[g]]
-        pivots = _pivots(_null_space(moves.T @ moves) * candidates[g, k, None])
-        found[g, k[pivots]], moves[:, pivots] = True, 0.0
+    misfit, following = weights.T @ weights, np.empty((len(found), len(k), len(shared)))
+    each = _moves(table, k, invariant)
+    places = np.where(np.isin(table.numbers, shared), table.numbers, -1)
+    # Usually all groups but the first pose the same problem.
+    keys = (b"".join(x.tobytes() for x in group) for group in zip(each, bound, places, candidates))
+    for alike in positions_by(keys):
+        moves, is_candidate = each[g := alike[0], bound[g]], candidates[g, k, None]
+        pivots = _pivots(_null_space(moves.T @ moves) * is_candidate)
+        found[np.ix_(alike, k[pivots])], moves[:, pivots] = True, 0.0
         # All groups together may still move, if equal parameters all change alike.
-        wanted = (table.numbers[g, bound[g], None] == shared).astype(float)
+        wanted = (places[g, bound[g], None] == shared).astype(float)
         follow = np.linalg.pinv(moves, _ZERO) @ wanted
-        misfit += wanted.T @ (wanted - moves @ follow)
-        following.append(follow * candidates[g, k, None])
+        misfit += len(alike) * wanted.T @ (wanted - moves @ follow)
+        following[alike] = follow * is_candidate
     groups, moved = np.divmod(_pivots(np.vstack(following) @ _null_space(misfit)), len(k))
     found[groups, k[moved]] = True
     return found

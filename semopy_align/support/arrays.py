@@ -25,6 +25,16 @@ def submatrix(matrix: Array, rows: Array, columns: Array | None = None) -> Array
     return matrix.take(rows, 0).take(rows if columns is None else columns, 1)
 
 
+def add_at(matrix: Array, rows: Array, columns: Array, values: Array) -> None:
+    """Add to a submatrix of a contiguous matrix. Rows and columns may repeat."""
+    if values.shape == matrix.shape and all((np.diff(x) == 1).all() for x in (rows, columns)):
+        matrix += values
+    else:
+        np.add.at(
+            matrix.ravel(), (rows[:, None] * matrix.shape[1] + columns).ravel(), values.ravel()
+        )
+
+
 def positive_definite(matrices: Array) -> Array:
     """(matrices,) whether each of a stack has a finite Cholesky factor."""
     try:

@@ -18,7 +18,7 @@ from semopy_align.estimation.shared.solver import solve_positive
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.blocks import BlockMatrix, flat, joined
 from semopy_align.parameters.table import ParameterTable
-from semopy_align.support.arrays import Array, diagonal, ratio, submatrix, sum_by
+from semopy_align.support.arrays import Array, add_at, diagonal, ratio, submatrix, sum_by
 
 # For a matrix whose entries are at most 1.
 _LEAST_PIVOT = 1e-10
@@ -124,7 +124,7 @@ def _summed(blocks: list[Array], rows: Ties, columns: Ties) -> Array:
     """The groups' matrices over their free parameters, as one over the distinct parameters."""
     out = np.zeros((rows.table.count, columns.table.count))
     for block, i, j in zip(blocks, rows.numbers, columns.numbers):
-        np.add.at(out.ravel(), (i[:, None] * out.shape[1] + j).ravel(), block.ravel())
+        add_at(out, i, j, block)
     return out
 
 

@@ -34,7 +34,7 @@ from semopy_align.estimation.shared.saturated import (
     squared_scores,
     srmr,
 )
-from semopy_align.estimation.shared.solver import Minimum, solve_positive
+from semopy_align.estimation.shared.solver import Minimum, invert_positive
 from semopy_align.support.arrays import Array, chunks
 from semopy_align.support.limits import MAX_SCALED_MOMENTS
 from semopy_align.support.options import EstimationOptions
@@ -204,8 +204,8 @@ class MaximumLikelihood(Estimator):
             roots = (self.design.root(g, point.scores(directions[part])) for part in parts)
             return sum(np.vdot(root, root) for root in roots) / data.n
         root = self.design.root(g, point.scores(directions))
-        product = solve_positive(point.hessian(directions), root.T @ root)
-        return math.nan if product is None else float(np.trace(product))
+        inverse = invert_positive(point.hessian(directions))
+        return math.nan if inverse is None else float(np.vdot(inverse, root.T @ root))
 
     def tests(self, optimum: Optimum) -> tuple[ChiSquare, ChiSquare]:
         """Of the model, and of the baseline."""

@@ -14,7 +14,7 @@ from scipy.linalg.lapack import dpotrf, dtrtrs
 from semopy_align.estimation.shared.solver import damped, invert_positive, solve_positive
 from semopy_align.parameters.blocks import BlockMatrix
 from semopy_align.parameters.table import ParameterTable
-from semopy_align.support.arrays import Array, submatrix
+from semopy_align.support.arrays import Array, add_at, submatrix
 
 
 class _Places(NamedTuple):
@@ -104,7 +104,7 @@ class Ties:
     def reduce(self, hessians: Sequence[Array], damping: float = 0.0) -> Reduced | None:
         """None if some group's untied block is not positive definite."""
         roots, borders, count = [], [], len(self.shared)
-        core = np.zeros(count * count)
+        core = np.zeros((count, count))
         for hessian, (untied, tied, slots) in zip(hessians, self.places):
             hessian = damped(hessian, damping)
             root, failed = dpotrf(submatrix(hessian, untied), lower=True)
@@ -112,10 +112,9 @@ class Ties:
                 return None
             border = _solve_lower(root, submatrix(hessian, untied, tied))
             left = submatrix(hessian, tied) - border.T @ border
-            np.add.at(core, (count * slots[:, None] + slots).ravel(), left.ravel())
+            add_at(core, slots, slots, left)
             roots.append(root)
             borders.append(border)
-        core = core.reshape(count, count)
         if self.table.equations:
             core = self.moves.T @ core @ self.moves
         return Reduced(self, roots, borders, core)
