@@ -31,6 +31,7 @@ CASES = {
     "sound, continuous": {"answers": 0},
     "sound, a mean 2 SD away": {"far": 2},
     "sound, groups of 30 to 100": {"sizes": (30, 100)},
+    "sound, 4 scales of similar items": {"scales": 4, "spread": 0.15},
     "0 to 3": {"codes": [0, 1, 2, 3]},
     "0 to 3, one item": {"codes": [0, 1, 2, 3], "items": 1},
     "0 to 3, a third of the groups": {"codes": [0, 1, 2, 3], "share": 1 / 3},
@@ -45,16 +46,29 @@ CASES = {
     "1 to 5 beside 1 to 7, one item": {"answers": 7, "codes": range(1, 6), "items": 1},
     "0 to 10 beside 1 to 5": {"answers": 5, "codes": range(11)},
     "reversed": {"codes": [4, 3, 2, 1]},
+    "reversed, 2 answers": {"answers": 2, "codes": [2, 1]},
+    "reversed, groups of 30 to 100": {"codes": [4, 3, 2, 1], "sizes": (30, 100)},
+    "reversed, 4 scales of similar items": {"codes": [4, 3, 2, 1], "scales": 4, "spread": 0.15},
 }
 
 
-def draw(random, answers=4, codes=(), items=None, share=0.0, far=0.0, sizes=(200, 2000)):
-    """The data, and the miscoded groups."""
-    groups, count = random.choice([2, 5, 10, 20, 40]), random.integers(4, 9)
+def draw(
+    random,
+    answers=4,
+    codes=(),
+    items=None,
+    share=0.0,
+    far=0.0,
+    sizes=(200, 2000),
+    scales=1,
+    spread=0.5,
+):
+    """The data, and the miscoded groups. `spread` is that of the items' difficulties."""
+    groups, count = random.choice([2, 5, 10, 20, 40]), scales * random.integers(4, 9)
     wrong = set(range(max(1, int(share * groups)))) if codes else set()
     loadings = random.uniform(0.55, 0.85, count)
-    centres = random.choice([-0.8, 0, 0.8]) + random.uniform(-0.5, 0.5, count)
-    uneven, frames = random.uniform(0.75, 1.3, count), []
+    centres = random.choice([-0.8, 0, 0.8]) + random.uniform(-spread, spread, count)
+    uneven, frames = random.uniform(0.75, 1.3, count) ** (2 * spread), []
 
     def cut(response, item, length):
         steps = np.linspace(0, 1, length + 1)[1:-1] ** uneven[item]
@@ -62,8 +76,10 @@ def draw(random, answers=4, codes=(), items=None, share=0.0, far=0.0, sizes=(200
 
     for g in range(groups):
         n = int(np.exp(random.uniform(*np.log(sizes))))
-        mean = random.choice([-far, far]) if far and g == 0 else random.normal(0, 0.4)
-        factor = random.normal(mean, random.uniform(0.7, 1.3), (n, 1))
+        mean = random.choice([-far, far]) if far and g == 0 else random.normal(0, 0.4, scales)
+        factor = random.normal(mean, random.uniform(0.7, 1.3), (n, scales)).repeat(
+            count // scales, axis=1
+        )
         bias, change = random.normal(0, [[0.4], [0.15]], (2, count)) * (random.random(count) < 0.2)
         y = factor * (loadings + change) + bias + random.normal(0, 1 - loadings**2 / 2, (n, count))
         for j in range(count if answers else 0):
@@ -78,7 +94,8 @@ def draw(random, answers=4, codes=(), items=None, share=0.0, far=0.0, sizes=(200
 
 def replicate(case: dict, seed: list[int]) -> dict[str, bool]:
     data, wrong = draw(np.random.default_rng(seed), **case)
-    spec = ModelSpec.parse("f =~ " + " + ".join(data.columns[:-1]))
+    scales = np.reshape(data.columns[:-1], (case.get("scales", 1), -1))
+    spec = ModelSpec.parse("\n".join(f"f{k} =~ {' + '.join(x)}" for k, x in enumerate(scales)))
     ordered = bool(seed[-1] % 2 and case.get("answers", 4))
     with captured() as notes:
         try:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semopy_align.data.answer_counts import stored_answers, table_of
-from semopy_align.data.code_evidence import Table, other_range, reversed_scale
+from semopy_align.data.code_evidence import Table, other_range
 from semopy_align.data.recoding import shown
+from semopy_align.data.reversal import reversed_items
 from semopy_align.data.samples import Coding, Dataset
 from semopy_align.data.sentinels import suspect_codes
 from semopy_align.errors import in_groups, listing, note
@@ -61,12 +62,9 @@ def miscoded(
     ranges = _other_ranges(coding, tables, factors)
     ranges |= {x: _other_unit(answers[x]) for x in answers if x not in tables}
     ranges = {x: ranges[x] for x in answers if ranges[x].any()}
-    mirrored: dict[str, Array] = {}
-    for items in factors:
-        if len(items := tuple(x for x in items if x not in ranges)) > 2:
-            found = reversed_scale([tables[x] for x in items], loadings_of(items))
-            mirrored |= dict.fromkeys(items, found) if found.any() else {}
-    return Miscoded(ranges, mirrored)
+    kept = dict.fromkeys(tuple(x for x in items if x not in ranges) for items in factors)
+    scales = [dict(zip(items, loadings_of(items))) for items in kept if len(items) > 2]
+    return Miscoded(ranges, reversed_items(tables, scales))
 
 
 def _codes_by_group(dataset: Dataset, name: str) -> list[Array]:

@@ -1,6 +1,6 @@
-"""Evidence, in tables of answers, that some groups coded their answers differently.
+"""Evidence, in tables of answers, that some groups' codes have another range.
 
-Both checks put the answers on a normal scale, where a group's mean moves all thresholds alike.
+The answers are put on a normal scale, where a group's mean moves all thresholds alike.
 examples/warnings/answer_coding.py measures how often the cut-offs below are passed.
 """
 
@@ -20,9 +20,6 @@ _WIDER, _WIDTH_SD = 1.1, 0.15
 _ITEM_SURPRISE, _SCALE_SURPRISE = np.log(1e4), np.log(300)
 # Rarer codes are slips, or codes for missing values.
 _LEAST_SHARE = 0.01
-# A group is reversed if its misfit is this large, and this many times that of its mirror image.
-_MISFIT, _MIRROR_RATIO = 3.0, 3.0
-_THRESHOLD_SD, _LEAST_THRESHOLDS = 0.1, 6
 _NODES = np.linspace(-6, 6, 49)
 _LOG_WEIGHTS = -(_NODES**2) / 2 - logsumexp(-(_NODES**2) / 2)
 
@@ -88,8 +85,11 @@ def _surprise(stop: Array, go_on: Array) -> float:
     used = (stop[:, 1] > 0) & (go_on[:, 2] > 0)
     stop, (below, at, above) = stop[used], go_on[used].T[..., None]
     last, n = stop[:, [1]], below + at + above
-    start = _normal(stop[:, [0]], stop.sum(axis=1, keepdims=True))[0]
-    (low, low_variance), (high, high_variance) = _normal(below, n), _normal(below + at, n)
+    start = normal_threshold(stop[:, [0]], stop.sum(axis=1, keepdims=True))[0]
+    (low, low_variance), (high, high_variance) = (
+        normal_threshold(below, n),
+        normal_threshold(below + at, n),
+    )
     width = _WIDER * (high - low) + _NODES * np.sqrt(_WIDTH_SD**2 + low_variance + high_variance)
     passes = np.exp(log_ndtr(-start - np.maximum(width, 0)) - log_ndtr(-start))
     # Where the two sides share at most this code, its width is unknown.
@@ -97,49 +97,8 @@ def _surprise(stop: Array, go_on: Array) -> float:
     return -float(logsumexp(last * np.log1p(-passes) + _LOG_WEIGHTS, axis=1).sum())
 
 
-def _normal(below: Array, n: Array) -> tuple[Array, Array]:
+def normal_threshold(below: Array, n: Array) -> tuple[Array, Array]:
     """The threshold that has `below` of `n` answers under it, and its sampling variance."""
     share = (below + 0.5) / (n + 1)
     threshold = ndtri(share)
     return threshold, share * (1 - share) * 2 * np.pi * np.exp(threshold**2) / (n + 1)
-
-
-def reversed_scale(tables: Sequence[Table], loadings: Array) -> Array:
-    """(groups,): do one factor's items have the mirror image of the usual thresholds?
-
-    Reversing all items keeps their correlations. It shows only if the items differ in difficulty,
-    or if their categories differ in width. Of two groups, both are named.
-    """
-    has_all = np.all([table.counts.any(axis=1) for table in tables], axis=0)
-    found, sizes = np.zeros(len(has_all), dtype=bool), [len(x.codes) - 1 for x in tables]
-    if has_all.sum() < 2 or sum(sizes) < _LEAST_THRESHOLDS:
-        return found
-    straight = _thresholds(tables, has_all)
-    mirror = _thresholds([table.mirrored() for table in tables], has_all)
-    usual = straight[:, ::-1] if has_all.sum() == 2 else np.median(straight, axis=1, keepdims=True)
-    moves = np.repeat(loadings, sizes)
-    # One non-invariant item must not be the whole misfit.
-    item = np.repeat(np.arange(len(tables)), sizes)
-    others = item != np.arange(len(tables))[:, None]
-    misfit, of_mirror = (
-        np.min([_misfit(x[..., k], usual[..., k], moves[k]) for k in others], axis=0)
-        for x in (straight, mirror)
-    )
-    found[has_all] = misfit > np.maximum(_MISFIT, _MIRROR_RATIO * of_mirror)
-    # Nor must the mirror image win only by leaving out the item that speaks against it.
-    found[has_all] &= misfit > 2 * _misfit(mirror, usual, moves)
-    return has_all if has_all.sum() == 2 and found.any() else found
-
-
-def _thresholds(tables: Sequence[Table], groups: Array) -> Array:
-    """(2, groups, thresholds): estimates and variances."""
-    sums = [table.counts[groups].cumsum(axis=1) for table in tables]
-    return np.concatenate([_normal(x[:, :-1], x[:, -1:]) for x in sums], axis=2)
-
-
-def _misfit(thresholds: Array, usual: Array, moves: Array) -> Array:
-    """(groups,): the mean squared standardized residual, at the best mean and variance."""
-    weights = 1 / (thresholds[1] + usual[1] + _THRESHOLD_SD**2)
-    residuals = thresholds[0] - np.geomspace(0.7, 1.4, 15)[:, None, None] * usual[0]
-    mean = (weights * residuals) @ moves / (weights @ moves**2)
-    return (weights * (residuals - mean[..., None] * moves) ** 2).mean(axis=2).min(axis=0)

@@ -86,6 +86,38 @@ def test_a_reversed_scale_is_found_where_items_differ_in_difficulty():
     assert check(coded(DATA, [4, 3, 2, 1])) == [(("B",), tuple(ITEMS))]
 
 
+def short_scales(seed):
+    """Four scales of four items. Those of one scale differ little in difficulty."""
+    random, g = np.random.default_rng(seed), np.repeat(list("ABC"), 500)
+    factors = 0.6 * random.normal(size=(len(g), 1)) + 0.8 * random.normal(size=(len(g), 4))
+    response = 1.7 * factors.repeat(4, axis=1) + random.logistic(size=(len(g), 16))
+    names = [f"y{j}" for j in range(16)]
+    codes = np.digitize(response - np.linspace(-1.5, 0.5, 16), [-1.5, 0, 1.5]) + 1
+    text = "\n".join(f"f{k} =~ {' + '.join(names[4 * k : 4 * k + 4])}" for k in range(4))
+    return pd.DataFrame(codes, columns=names).assign(g=g), text, names
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_short_scales_together_show_that_a_group_is_reversed(seed):
+    data, text, names = short_scales(seed)
+    assert not check(data, text)
+    ((groups, _),) = check(coded(data, [4, 3, 2, 1], items=names), text)
+    assert groups == ("B",)
+
+
+def test_only_the_reversed_one_of_two_scales_is_named():
+    others = answers(seed=2)[ITEMS].add_prefix("z")
+    text = f"{TEXT}; h =~ {' + '.join(others)}"
+    assert check(coded(DATA, [4, 3, 2, 1]).join(others), text) == [(("B",), tuple(ITEMS))]
+
+
+@given(st.integers(0, 999), st.sampled_from(ITEMS), st.floats(-2, 2))
+def test_one_noninvariant_item_is_no_reversed_scale(seed, item, shift):
+    data = answers(seed=seed)
+    data[item] = data[item].mask(data["g"] == "B", answers(mean=shift, seed=seed)[item])
+    assert all(items == (item,) for _, items in check(data))
+
+
 def test_the_warning_is_given_when_the_coding_stops_the_fit():
     with (
         pytest.warns(sa.AlignWarning, match="from 0 to 1 in group B.*recode="),

@@ -13,8 +13,9 @@ from semopy_align.data import columns
 from semopy_align.data.answer_coding import UNIT_RATIO, Miscoded, as_codes, miscoded, note_miscoded
 from semopy_align.data.answers import holds_words
 from semopy_align.data.bank import BankItem
-from semopy_align.data.code_evidence import Table, reversed_scale
+from semopy_align.data.code_evidence import Table
 from semopy_align.data.recoding import merged_categories, recoded_items, shown
+from semopy_align.data.reversal import reversed_items
 from semopy_align.data.samples import Coding, Dataset
 from semopy_align.data.summary import DataSummary
 from semopy_align.errors import DataError, in_groups, listing, note, suggestion
@@ -164,8 +165,8 @@ def note_reversed_on_bank(data: DataSummary, bank: Bank) -> None:
             if name in expected and given.counts[g].any():
                 counts = np.bincount(given.codes.astype(int), given.counts[g], len(expected[name]))
                 tables[name] = Table(np.arange(len(counts)), np.array([expected[name], counts]))
-        signs = np.sign([item.slope for name in tables for item in bank.items if item.name == name])
-        if len(tables) > 2 and reversed_scale(list(tables.values()), signs).any():
+        signs = {item.name: np.sign(item.slope) for item in bank.items if item.name in tables}
+        if len(tables) > 2 and reversed_items(tables, [signs]):
             for name in tables:
                 mirrored.setdefault(name, np.zeros(len(data.labels), dtype=bool))[g] = True
     if mirrored:

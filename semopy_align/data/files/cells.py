@@ -134,7 +134,9 @@ def _plain(cell: str) -> str:
 
 def _numbers(column: Column) -> _Numbers | None:
     """None if the column is not one of numbers."""
-    cells = list(map(str.strip, column.cells.tolist()))
+    # Most columns of a survey have few different cells. They keep the order of their first rows.
+    positions, distinct = pd.factorize(column.cells)
+    cells = list(map(str.strip, distinct.tolist()))
     present = np.ones(len(cells), bool)
     if not MISSING.isdisjoint(cells):
         present = ~np.fromiter(map(MISSING.__contains__, cells), bool, len(cells))
@@ -155,15 +157,17 @@ def _numbers(column: Column) -> _Numbers | None:
     readings = {}
     for mark in ".," if marks else ".":
         if (values := _floats(text, mark)) is not None:
-            readings[mark] = np.full(len(present), np.nan)
-            readings[mark][present] = values
+            of_distinct = np.full(len(present), np.nan)
+            of_distinct[present] = values
+            readings[mark] = of_distinct[positions]
     if not readings:
         return None
     if not marks:
         return _Numbers(dict.fromkeys(".,", readings["."]))
     marked = (at for at, cell in enumerate(cells) if "." in cell or "," in cell)
     at = next((at for at in marked if len(readings) > 1 or not _EITHER.fullmatch(cells[at])), 0)
-    where = f"{column.where(int(np.flatnonzero(present)[at]))}, column {column.name!r}"
+    row = int(np.argmax(positions == np.flatnonzero(present)[at]))
+    where = f"{column.where(row)}, column {column.name!r}"
     ragged = len(readings) > 1 and all(pattern.search(text) for pattern in _RAGGED)
     return _Numbers(readings, cells[at], where, ragged, _merging(column, cells, text))
 
