@@ -68,6 +68,7 @@ def test_a_search_that_stops_early_is_refused_in_any_units(unit):
 
     with (
         patch.object(fitting, "minimize_dense", stop_early),
+        patch("semopy_align.estimation.shared.stacks._FEWEST_GROUPS", 9),
         pytest.raises(EstimationError, match="semopy does not confirm"),
     ):
         fit("FIML", unit)

@@ -1,9 +1,12 @@
-"""The likelihood's Hessian where many rows share their gaps."""
+"""The likelihood's Hessian with missing values, above all where many rows lack the same items."""
 
 import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from semopy_align.data.samples import Rows, Sample
+from semopy_align.estimation.shared.basis import Basis
 from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
 
@@ -26,6 +29,23 @@ def test_hessian_with_common_and_rare_patterns():
 
     expected = [(gradient(step) - gradient(-step)) / 2e-6 for step in 1e-6 * np.eye(k)]
     assert_allclose(point(np.zeros(k)).hessian(d), expected, rtol=1e-6)
+
+
+@given(st.integers(0, 999), st.integers(0, 2), st.booleans())
+def test_the_saturated_model_has_the_derivatives_of_any_other(seed, covariates, never_together):
+    random, n, p = np.random.default_rng(seed), 60, 4
+    y = np.where(random.random((n, p)) < [0, 0.1, 0.3, 0.4], np.nan, random.normal(size=(n, p)))
+    if never_together:
+        y[:30, 1] = y[30:, 2] = np.nan
+    x = np.column_stack([random.normal(2, 3, (n, covariates)), np.ones(n)])
+    weights = random.uniform(1, 2, n)
+    rows = Rows(y, x, weights / weights.mean())
+    data = NormalData(Sample("a", n, np.ones(p, dtype=bool), rows=rows))
+    point = NormalPoint(data, np.diag([1, 2, 0.5, 1]) + 0.4, random.normal(size=(p, x.shape[1])))
+    basis = Basis(point)
+    scores, hessian = basis.derivatives()
+    assert_allclose(scores, point.scores(basis.directions), atol=1e-9)
+    assert_allclose(hessian, point.hessian(basis.directions), atol=1e-8)
 
 
 def test_expected_information_is_the_sum_over_rows_of_what_each_has():

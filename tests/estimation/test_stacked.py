@@ -12,9 +12,7 @@ from numpy.testing import assert_allclose
 import semopy_align as sa
 from semopy_align.data.prepare import prepare
 from semopy_align.estimation.least_squares import first_stage, margins, tabled
-from semopy_align.estimation.least_squares import objective as squares
-from semopy_align.estimation.ml import stacked
-from semopy_align.estimation.shared import saturated
+from semopy_align.estimation.shared import saturated, stacks
 from semopy_align.support.options import EstimationOptions
 from semopy_align.syntax.spec import ModelSpec
 
@@ -39,10 +37,27 @@ def test_a_stack_ends_where_its_groups_would_alone(seed, rows, unit, case):
     data["y2"] *= unit
     data.loc[data["group"] == 2, "y6"] = np.nan
     together = sa.MultigroupSEM(MODEL).fit(data, group="group", estimator=estimator)
-    with patch.object(stacked, "_FEWEST_GROUPS", 99), patch.object(saturated, "_EM_VALUES", 1):
+    with patch.object(stacks, "_FEWEST_GROUPS", 99), patch.object(saturated, "_EM_VALUES", 1):
         alone = sa.MultigroupSEM(MODEL).fit(data, group="group", estimator=estimator)
     assert_allclose(together.parameters[["est", "se"]], alone.parameters[["est", "se"]], 1e-6)
     assert_allclose(together.fit_measures, alone.fit_measures, 1e-7, 1e-9)
+
+
+@pytest.mark.parametrize("ordered", [False, True])
+def test_groups_with_equalities_end_at_the_same_place_in_a_stack(ordered):
+    data = sa.simulate(POPULATION, 400, seed=0)
+    data[ITEMS] = np.digitize(data[ITEMS], [-0.5, 0.6])
+    data["y2"] = data["y2"].mask(data.index % 9 == 0)
+    options = {"group_equal": ["loadings", "thresholds" if ordered else "intercepts"]}
+
+    def fitted():
+        return sa.MultigroupSEM(MODEL).fit(data, group="group", ordered=ordered, **options)
+
+    with patch.object(stacks.Stack, "taken", autospec=True, side_effect=stacks.Stack.taken) as used:
+        together = fitted().parameters[["est", "se"]]
+    assert used.call_args.args[0].groups == [1, 2, 3, 4]
+    with patch.object(stacks, "_FEWEST_GROUPS", 9):
+        assert_allclose(together, fitted().parameters[["est", "se"]], atol=1e-8)
 
 
 def test_each_group_of_a_stack_is_a_fitted_semopy_model():
@@ -86,8 +101,8 @@ def test_a_stack_of_least_squares_ends_where_its_groups_would_alone(estimator, p
     def fitted():
         return sa.MultigroupSEM(MODEL).fit(data, group="group", **options).parameters
 
-    with patch.object(squares, "minimize_stack", wraps=squares.minimize_stack) as stack:
+    with patch.object(stacks, "minimize_stack", wraps=stacks.minimize_stack) as stack:
         together = fitted()
     assert stack.call_args.args[2].shape[0] == 4
-    with patch.object(squares, "_FEWEST_GROUPS", 9):
+    with patch.object(stacks, "_FEWEST_GROUPS", 9):
         assert_allclose(together[["est", "se"]], fitted()[["est", "se"]], atol=1e-8)

@@ -24,6 +24,8 @@ BLUE, ORANGE = "#0072B2", "#D55E00"
 COLOURS = (BLUE, ORANGE, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 GREY, PALE = "#6E6E6E", "#E4E4E4"
+# For hollow markers. With "none", matplotlib would write out the outline of each one.
+CLEAR = "#FFFFFF00"
 
 SMALL = 9  # points
 _LONGEST = 40  # characters

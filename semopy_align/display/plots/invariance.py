@@ -9,7 +9,7 @@ import numpy as np
 
 from semopy_align.alignment.search import same_loss
 from semopy_align.display.plots import canvas
-from semopy_align.display.plots.canvas import BLUE, GREY, ORANGE, PALE, Target
+from semopy_align.display.plots.canvas import BLUE, CLEAR, GREY, ORANGE, PALE, Target
 from semopy_align.display.plots.means import name_points, square
 from semopy_align.errors import OptionError
 from semopy_align.invariance.analysis import InvarianceAnalysis
@@ -155,7 +155,7 @@ def plot_alignment(
     names = _names(analysis, k)
     title = f"{name.capitalize()} before and after alignment"
     title += f": {canvas.name(factor)}" if factor is not None else ""
-    hollow = _Marks(facecolor="none", edgecolor=GREY, marker="o", linewidths=0.7, zorder=2)
+    hollow = _Marks(facecolor=CLEAR, edgecolor=GREY, marker="o", linewidths=0.7, zorder=2)
     filled = _Marks(facecolor=BLUE, edgecolor=BLUE, marker="D", linewidths=0, zorder=3)
     if len(before) == 2:
         x, y = alignment.reference, 1 - alignment.reference

@@ -8,7 +8,7 @@ import numpy as np
 
 from semopy_align.analyses.sensitivity import Sensitivity
 from semopy_align.display.plots import canvas
-from semopy_align.display.plots.canvas import COLOURS, GREY, PALE, Target
+from semopy_align.display.plots.canvas import CLEAR, COLOURS, GREY, PALE, Target
 from semopy_align.display.plots.means import mean_axis, ranked
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def plot_sensitivity(found: Sensitivity, factor: str | None, target: Target) -> 
     entries = [(ax.scatter(means, rows, s=22, color="black", zorder=4), "All items")]
     for means_without, name, colour, marker in zip(without, names, COLOURS, _MARKERS):
         points = ax.scatter(
-            means_without, rows, s=26, marker=marker, c="none", edgecolors=colour, zorder=3
+            means_without, rows, s=26, marker=marker, color=CLEAR, edgecolors=colour, zorder=3
         )
         entries.append((points, name))
     if len(others := without[len(COLOURS) :]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,17 +11,14 @@ from scipy.sparse import csr_array
 
 from semopy_align.estimation.least_squares.first_stage import FirstStage
 from semopy_align.estimation.least_squares.squares import Shape, SquaresPoint
-from semopy_align.estimation.shared.checks import regular
 from semopy_align.estimation.shared.counterpart import Counterpart, Squares
 from semopy_align.estimation.shared.implied import Implied
 from semopy_align.estimation.shared.objective import Objective
-from semopy_align.estimation.shared.solver import Minimum, minimize_stack
-from semopy_align.support.arrays import Array, chunks
+from semopy_align.estimation.shared.stacks import Stack
+from semopy_align.support.arrays import Array
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
-
-_FEWEST_GROUPS, _MOST_PARAMETERS = 3, 120
 
 
 class SquaresObjective(Objective):
@@ -84,51 +81,26 @@ class SquaresObjective(Objective):
         return point.by_parameters(point.weighted(self.stage.root.T)).T
 
 
-def solve_stacked(
-    objectives: Sequence[SquaresObjective], starts: Sequence[Array]
-) -> Iterator[tuple[int, Minimum]]:
-    """Those groups, by position, that plain Newton steps bring to a regular minimum.
+class SquaresObjectives(Stack[SquaresObjective]):
+    most_parameters, most_cells = 120, 100_000
 
-    In a small model the time goes to calling NumPy, and a stack needs each call only once.
-    """
-    shapes: dict[Shape, list[int]] = {}
-    for g, objective in enumerate(objectives):
-        shapes.setdefault(objective.shape, []).append(g)
-    for shape, alike in shapes.items():
-        if len(alike) < _FEWEST_GROUPS or not 0 < shape.size <= _MOST_PARAMETERS:
-            continue
-        for part in chunks(len(alike), shape.size**2, budget=100_000):
-            batch = alike[part]
-            stack = _Stack([objectives[g] for g in batch])
-            try:
-                found = minimize_stack(
-                    stack.value, stack.derivatives, np.array([starts[g] for g in batch])
-                )
-                information = stack.at(np.array([minimum.x for minimum in found])).information
-            except np.linalg.LinAlgError:  # a loop of paths without equilibrium
-                continue
-            for at in np.flatnonzero(regular(information) & [x.converged for x in found]):
-                yield batch[at], found[at]
-
-
-class _Stack:
     def __init__(self, objectives: Sequence[SquaresObjective]) -> None:
-        self._shape, self._first, self._key = objectives[0].shape, objectives[0].model, b""
-        self._values = np.array([o.model.values(o.model.param_vals) for o in objectives])
+        super().__init__(objectives)
         self._observed = np.array([o.stage.values for o in objectives])
         self._weights = np.array([o.weight for o in objectives])
 
-    def at(self, x: Array) -> SquaresPoint:
-        if (key := x.tobytes()) != self._key:
-            first, values = self._first, self._values
-            values[:, first.free] = x
-            implied = Implied.at(first.table.layout, first.cells, values)
-            self._point = SquaresPoint(self._shape, implied, values, self._observed, self._weights)
-            self._key = key
-        return self._point
+    @staticmethod
+    def shape_of(objective: SquaresObjective) -> Hashable:
+        return objective.shape
+
+    def _evaluate(self, implied: Implied, values: Array) -> None:
+        shape = self.objectives[0].shape
+        self._point = SquaresPoint(shape, implied, values, self._observed, self._weights)
 
     def value(self, x: Array) -> Array:
-        return self.at(x).value
+        self._move(x)
+        return self._point.value
 
     def derivatives(self, x: Array, exact: bool) -> tuple[Array, Array]:
-        return self.at(x).derivatives(exact)
+        self._move(x)
+        return self._point.derivatives(exact)

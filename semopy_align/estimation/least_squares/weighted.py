@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,7 +14,7 @@ from semopy_align.data.samples import Dataset
 from semopy_align.errors import EstimationError
 from semopy_align.estimation.least_squares.as_continuous import tests_as_if_continuous
 from semopy_align.estimation.least_squares.first_stage import FirstStage, first_stages, note_doubts
-from semopy_align.estimation.least_squares.objective import SquaresObjective, solve_stacked
+from semopy_align.estimation.least_squares.objective import SquaresObjective, SquaresObjectives
 from semopy_align.estimation.least_squares.squares import Shape
 from semopy_align.estimation.shared.adjustment import (
     adjusted,
@@ -29,7 +29,7 @@ from semopy_align.estimation.shared.measures import (
     test_measures,
 )
 from semopy_align.estimation.shared.objective import Objective
-from semopy_align.estimation.shared.solver import Minimum
+from semopy_align.estimation.shared.stacks import Stack
 from semopy_align.support.arrays import Array
 from semopy_align.support.options import EstimationOptions
 
@@ -104,12 +104,8 @@ class LeastSquares(Estimator):
             self._shapes[key] = Shape(table, g, stage, self.response == "delta")
         return SquaresObjective(model, self._shapes[key], stage, self.weights[g])
 
-    def solve_many(
-        self, objectives: Sequence[Objective], starts: Sequence[Array]
-    ) -> dict[int, Minimum]:
-        return dict(
-            solve_stacked([o for o in objectives if isinstance(o, SquaresObjective)], starts)
-        )
+    def stacks(self, objectives: Sequence[Objective]) -> Iterator[Stack]:
+        return SquaresObjectives.all_of([o for o in objectives if isinstance(o, SquaresObjective)])
 
     def _df(self, optimum: Optimum) -> int:
         return sum(len(stage.values) for stage in self.stages) - optimum.table.count

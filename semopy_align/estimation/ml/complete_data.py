@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from semopy_align.estimation.shared.adjustment import Misfit, expected_misfit
+from semopy_align.estimation.shared.basis import Basis
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
 from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.measures import ChiSquare
 from semopy_align.estimation.shared.normal import NormalPoint
-from semopy_align.estimation.shared.saturated import Basis, baseline_point
+from semopy_align.estimation.shared.saturated import baseline_point
 from semopy_align.estimation.shared.solver import solve_positive
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.blocks import BlockMatrix
@@ -39,8 +40,8 @@ def tests_without_gaps(
         data, basis = point.data, Basis(point)
         if basis.directions.u.shape[1] > MAX_SCALED_MOMENTS:
             return unknown
-        weight = point.hessian(basis.directions)
-        if (solved := _moments_root(optimum.estimator, g, point, basis, weight)) is None:
+        scores, weight = basis.derivatives()
+        if (solved := _moments_root(optimum.estimator, g, scores, weight)) is None:
             return unknown
         implied = optimum.objectives[g].model.implied(optimum.x[g])
         unrelated = baseline_point(data, related[g])
@@ -68,16 +69,14 @@ def tests_without_gaps(
     return first, second
 
 
-def _moments_root(
-    estimator: Estimator, g: int, point: NormalPoint, basis: Basis, information: Array
-) -> Array | None:
+def _moments_root(estimator: Estimator, g: int, scores: Array, information: Array) -> Array | None:
     """(directions, rows): a root of the covariance of the saturated estimates."""
     if not estimator.robust:
         try:
             return np.linalg.inv(np.linalg.cholesky(information)).T
         except np.linalg.LinAlgError:
             return None
-    scores = estimator.design.root(g, point.scores(basis.directions))
+    scores = estimator.design.root(g, scores)
     if len(scores) > len(information) and not estimator.dataset.spanning:
         scores = _short_root(scores)
     return solve_positive(information, scores.T)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -13,10 +13,9 @@ import numpy as np
 from semopy_align.data.samples import Dataset
 from semopy_align.errors import in_groups, note
 from semopy_align.estimation.ml.complete_data import tests_without_gaps
-from semopy_align.estimation.ml.stacked import Solved, solve_stacked
-from semopy_align.estimation.shared.counterpart import Counterpart, Wishart
+from semopy_align.estimation.ml.objective import NormalObjective, NormalObjectives
+from semopy_align.estimation.shared.basis import Basis
 from semopy_align.estimation.shared.estimator import Estimator, Optimum
-from semopy_align.estimation.shared.implied import Implied
 from semopy_align.estimation.shared.measures import (
     ChiSquare,
     group_measures,
@@ -27,91 +26,20 @@ from semopy_align.estimation.shared.measures import (
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
 from semopy_align.estimation.shared.objective import Objective
 from semopy_align.estimation.shared.saturated import (
-    Basis,
     part_of,
     saturated_point,
     saturated_points,
     squared_scores,
     srmr,
 )
-from semopy_align.estimation.shared.solver import Minimum, invert_positive
+from semopy_align.estimation.shared.solver import invert_positive
+from semopy_align.estimation.shared.stacks import Stack
 from semopy_align.support.arrays import Array, chunks
 from semopy_align.support.limits import MAX_SCALED_MOMENTS
 from semopy_align.support.options import EstimationOptions
 
 if TYPE_CHECKING:
     from semopy_align.estimation.shared.engine import GroupModel
-
-
-class NormalObjective(Objective):
-    def __init__(self, model: GroupModel, estimator: MaximumLikelihood) -> None:
-        self.model, self._estimator = model, estimator
-        self._latest: tuple[object, NormalPoint] | None = None
-        self._solved: Solved | None = None
-
-    def implied(self, x: Array) -> Implied:
-        if self._solved and x is self._solved.minimum.x:
-            return self._solved.implied
-        return self.model.implied(x)
-
-    def point(self, x: Array) -> NormalPoint:
-        implied = self.implied(x)
-        if self._latest is None or self._latest[0] is not implied:
-            data = self._estimator.data[self.model.g]
-            self._latest = implied, NormalPoint(data, implied.cov, implied.slopes)
-        return self._latest[1]
-
-    def value(self, x: Array) -> float:
-        try:
-            return self.point(x).value
-        except np.linalg.LinAlgError:
-            return math.inf
-
-    def derivatives(self, x: Array, exact: bool) -> tuple[Array, Array]:
-        return self.point(x).derivatives(self.implied(x), exact)
-
-    def adopt(self, solved: Solved) -> Minimum:
-        """Keep the moments and the information matrices of a minimum that was found in a stack."""
-        self._solved, self._latest = solved, (solved.implied, solved.point)
-        return solved.minimum
-
-    def counterpart(self, x: Array) -> Counterpart:
-        """ML for the residuals' cross-products; with missing values, for the expected ones.
-
-        Their gradient is then that of FIML, by Fisher's identity.
-        """
-        point, d = self.point(x), self.implied(x).directions
-        # semopy takes a value below 0 for a failure, so the constant makes it 1.
-        constant = point.discrepancy - len(point.cov) - 1
-        by_slopes = -point.n * ((point.precision @ d.u) * (point.cross @ d.w)).sum(axis=0)
-        information = self._solved.expected if self._solved else point.complete_information(d)
-        wishart = Wishart(point.outer, constant)
-        return Counterpart(wishart, float(point.n) / 2, 1.0, by_slopes, information.diagonal())
-
-    def information(self, x: Array) -> Array:
-        if not self._estimator.uses_observed_information:
-            return self.expected_information(x)
-        if self._solved and x is self._solved.minimum.x:
-            return self._solved.observed
-        return self.derivatives(x, True)[1]
-
-    def expected_information(self, x: Array) -> Array:
-        if self._solved and x is self._solved.minimum.x:
-            return self._solved.expected
-        return self.point(x).expected_information(self.implied(x).directions)
-
-    def structure(self, x: Array) -> Array:
-        """From the derivatives of the standardized moments, whose zeros are exact."""
-        implied = self.model.implied(x)
-        d, sd = implied.directions, np.sqrt(np.diag(implied.cov))[:, None]
-        i, j = np.nonzero(np.triu(self._estimator.data[self.model.g].together))
-        u, v = d.u / sd, d.v / sd
-        by_cov = u[i] * v[j] + u[j] * v[i]
-        return by_cov.T @ by_cov + (u.T @ u) * (d.w.T @ d.w)
-
-    def score_root(self, x: Array) -> Array:
-        scores = self.point(x).scores(self.implied(x).directions)
-        return self._estimator.design.root(self.model.g, scores)
 
 
 @dataclass(frozen=True)
@@ -140,14 +68,12 @@ class MaximumLikelihood(Estimator):
         self.uses_observed_information |= (options.information or usual) == "observed"
 
     def objective(self, model: GroupModel) -> NormalObjective:
-        return NormalObjective(model, self)
+        return NormalObjective(
+            model, self.data[model.g], self.design, self.uses_observed_information
+        )
 
-    def solve_many(
-        self, objectives: Sequence[Objective], starts: Sequence[Array]
-    ) -> dict[int, Minimum]:
-        normal = [objective for objective in objectives if isinstance(objective, NormalObjective)]
-        solved = solve_stacked([objective.model for objective in normal], self.data, starts)
-        return {g: normal[g].adopt(found) for g, found in solved}
+    def stacks(self, objectives: Sequence[Objective]) -> Iterator[Stack]:
+        return NormalObjectives.all_of([o for o in objectives if isinstance(o, NormalObjective)])
 
     @cached_property
     def saturated(self) -> list[NormalPoint | None]:
@@ -196,15 +122,14 @@ class MaximumLikelihood(Estimator):
         rows = data.sample.require_rows()
         if data.sample.complete and rows.cluster is None and rows.replicates is None:
             return float(rows.weights**2 @ squared_scores(point)) / data.n
-        # With complete data these directions are orthonormal in the information, so need no
-        # inverse.
-        directions = Basis(point).directions
         if data.sample.complete:
+            # These directions are orthonormal in the information, so need no inverse.
+            directions = Basis(point).directions
             parts = chunks(directions.u.shape[1], data.n)
             roots = (self.design.root(g, point.scores(directions[part])) for part in parts)
             return sum(np.vdot(root, root) for root in roots) / data.n
-        root = self.design.root(g, point.scores(directions))
-        inverse = invert_positive(point.hessian(directions))
+        scores, hessian = Basis(point).derivatives()
+        root, inverse = self.design.root(g, scores), invert_positive(hessian)
         return math.nan if inverse is None else float(np.vdot(inverse, root.T @ root))
 
     def tests(self, optimum: Optimum) -> tuple[ChiSquare, ChiSquare]:

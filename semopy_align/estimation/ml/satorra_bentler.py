@@ -8,17 +8,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from semopy_align.data.samples import Dataset
-from semopy_align.estimation.ml.likelihood import MaximumLikelihood, NormalObjective
+from semopy_align.estimation.ml.likelihood import MaximumLikelihood
+from semopy_align.estimation.ml.objective import NormalObjective
 from semopy_align.estimation.shared.adjustment import (
     adjusted,
     adjusted_by_group,
     with_fewer_rows,
 )
+from semopy_align.estimation.shared.basis import Basis
 from semopy_align.estimation.shared.estimator import Optimum
 from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.measures import ChiSquare
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
-from semopy_align.estimation.shared.saturated import Basis, baseline_point
+from semopy_align.estimation.shared.saturated import baseline_point
 from semopy_align.support.arrays import Array
 from semopy_align.support.options import EstimationOptions
 
@@ -27,7 +29,10 @@ if TYPE_CHECKING:
 
 
 class MomentObjective(NormalObjective):
-    _estimator: SatorraBentler
+    def __init__(self, model: GroupModel, estimator: SatorraBentler) -> None:
+        data, is_observed = estimator.data[model.g], estimator.uses_observed_information
+        super().__init__(model, data, estimator.design, is_observed)
+        self._estimator = estimator
 
     def score_root(self, x: Array) -> Array:
         return self._estimator.score_root(self.model.g, *self.weighting(x))
@@ -38,7 +43,7 @@ class MomentObjective(NormalObjective):
 
     def jacobian(self, x: Array) -> Array:
         """(moments, parameters) for the means and covariances of items and covariates."""
-        implied, data = self.model.implied(x), self._estimator.data[self.model.g]
+        implied, data = self.model.implied(x), self.data
         d, spread = implied.directions, data.covariate_cov
         v, (i, j) = d.v + implied.slopes @ spread @ d.w, np.triu_indices(len(d.u))
         with_covariates = d.u[:, None] * (np.vstack([spread[:-1], data.xx[-1]]) @ d.w)
@@ -49,7 +54,7 @@ class UnstructuredObjective(MomentObjective):
     """The weight matrix comes from the sample's moments, as in Mplus."""
 
     def weighting(self, x: Array) -> tuple[NormalPoint, Directions]:
-        implied, data = self.model.implied(x), self._estimator.data[self.model.g]
+        implied, data = self.model.implied(x), self.data
         d = implied.directions
         # The same changes in the joint moments of items and covariates, at the sample's slopes.
         moved = d.v + (implied.slopes - data.slopes) @ data.covariate_cov @ d.w

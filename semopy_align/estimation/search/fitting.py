@@ -25,6 +25,7 @@ from semopy_align.estimation.shared.solver import (
     minimize_dense,
     pinned,
 )
+from semopy_align.estimation.shared.stacks import AllGroups, Stack
 from semopy_align.estimation.shared.starts import starting_point
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.derived import total_moments
@@ -76,12 +77,14 @@ def _search(estimator: Estimator, table: ParameterTable, start: Array) -> Optimu
     searched: Sequence[Objective] = walls or objectives
     # Overflow in a trial step only rejects the step.
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
-        is_plain = not (len(ties.shared) or walls) and whole.is_open
-        solved = estimator.solve_many(objectives, starts) if is_plain else {}
+        stacks = iter(()) if walls else estimator.stacks(objectives)
+        solved: dict[int, Minimum] = {}
+        for stack in stacks if whole.is_open and not len(ties.shared) else ():
+            solved |= stack.minima(starts)
         for g in (g for g in range(len(starts)) if g not in solved):
             starts[g] = _admissible(objectives[g], boxes[g].clip(starts[g]))
         if len(ties.shared):
-            joint = _fit_together(ties, searched, starts, whole)
+            joint = _fit_together(ties, searched, list(stacks), starts, whole)
             found = [
                 Minimum(x, joint.value / len(starts), joint.steps, joint.converged)
                 for x in ties.spread(joint.x)
@@ -189,16 +192,15 @@ def _fit_alone(objective: Objective, start: Array, box: Box) -> Minimum:
 
 
 def _fit_together(
-    ties: Ties, objectives: Sequence[Objective], starts: list[Array], box: Box
+    ties: Ties, objectives: Sequence[Objective], stacks: list[Stack], starts: list[Array], box: Box
 ) -> Minimum:
+    groups = AllGroups(objectives, stacks)
+
     def value(x: Array) -> float:
-        return sum(o.value(group_values) for o, group_values in zip(objectives, ties.spread(x)))
+        return groups.value(ties.spread(x))
 
     def expand(x: Array, exact: bool) -> tuple[Array, Step]:
-        parts = [
-            o.derivatives(group_values, exact)
-            for o, group_values in zip(objectives, ties.spread(x))
-        ]
+        parts = groups.derivatives(ties.spread(x), exact)
         held = ties.spread(box.pressed(x, ties.total([part[0] for part in parts])))
         gradients = [np.where(is_held, 0.0, part[0]) for part, is_held in zip(parts, held)]
         hessians = [pinned(part[1], is_held) for part, is_held in zip(parts, held)]

@@ -16,7 +16,7 @@ from semopy_align.errors import EstimationError
 from semopy_align.estimation.shared.bounds import Walled, limits
 from semopy_align.estimation.shared.checks import unidentified, with_derived
 from semopy_align.estimation.shared.objective import Objective
-from semopy_align.estimation.shared.solver import Minimum
+from semopy_align.estimation.shared.stacks import Stack
 from semopy_align.estimation.shared.ties import Ties
 from semopy_align.parameters.blocks import BlockMatrix
 from semopy_align.parameters.build import ResponseScale
@@ -62,11 +62,9 @@ class Estimator(ABC):
         """Why these measures lack a test of fit, to follow 'not available'; otherwise empty."""
         return ""
 
-    def solve_many(
-        self, objectives: Sequence[Objective], starts: Sequence[Array]
-    ) -> dict[int, Minimum]:
-        """By group: regular minima, without ties or bounds, that are found faster together."""
-        return {}
+    def stacks(self, objectives: Sequence[Objective]) -> Iterator[Stack]:
+        """Those of the groups that are evaluated faster together."""
+        return iter(())
 
     def information(self, objective: Objective, x: Array) -> Array:
         """One group's information matrix, for the standard errors."""

@@ -177,6 +177,18 @@ class Filled:
         product = np.multiply if roots.shape[1] == 1 else np.matmul
         return [product(roots, x[part.group[patterns, None], part.items[patterns]]) for x in sides]
 
+    def lost_precision(self, sides: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """For one group, in parts: rows, their patterns from 0 up, and each one's sides' C sides.
+
+        C is the covariance of a pattern's missing values, given the others.
+        """
+        for at, part in enumerate(self._gaps):
+            order = np.argsort(part.pattern, kind="stable")
+            for some in chunks(len(order), self.both.shape[1] ** 2, 1_000_000):
+                pattern = part.pattern[order[some]]
+                (roots,) = self._whitened(at, slice(pattern[0], pattern[-1] + 1), sides[None])
+                yield part.rows[order[some]], pattern - pattern[0], transposed(roots) @ roots
+
     def lost_information(self, pu: Array, pv: Array, w: Array) -> Array:
         """The variance of the complete-data score, given what was observed.
 

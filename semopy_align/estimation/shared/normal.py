@@ -174,15 +174,21 @@ class NormalPoint(_Normal):
         twice += self.filled.log_spread[0] if self.filled else 0.0
         return twice / self.data.n - len(self.cov) * LOG_2PI
 
+    def residuals(self) -> Array:
+        """(items + covariates + 1, rows): r, with expectations for missing values, and then x.
+
+        With the rows on the last axis, each operation runs along them.
+        """
+        rows = self.data.sample.require_rows()
+        both = np.concatenate([rows.y.T - np.dot(self.slopes, rows.x.T), rows.x.T])
+        if self.filled:
+            both[:, self.data.sample.incomplete] = self.filled.both.T
+        return both
+
     def scores(self, d: Directions) -> Array:
         """(rows, parameters): the gradient of each row's log-likelihood."""
         pu, pv = self.precision @ d.u, self.precision @ d.v
-        sample = self.data.sample
-        rows = sample.require_rows()
-        # With the rows on the last axis, each operation runs along them.
-        both = np.concatenate([rows.y.T - np.dot(self.slopes, rows.x.T), rows.x.T])
-        if self.filled:
-            both[:, sample.incomplete] = self.filled.both.T
+        sample, both = self.data.sample, self.residuals()
         scores, constant = np.concatenate([pv, d.w]).T @ both, (d.u * pv).sum(axis=0)[:, None]
         # A few parameters at a time, which stay in the processor's cache.
         for some in chunks(len(scores), sample.n, 50_000):

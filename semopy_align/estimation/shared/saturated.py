@@ -6,46 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint, NormalStack, StackedData
 from semopy_align.support.arrays import Array, diagonal, transposed
 
 _MAX_EM_STEPS = 5_000
 # Groups take their steps together until their incomplete rows hold about so many values.
 _EM_VALUES = 50_000
-
-
-class Basis:
-    """The saturated model's directions, orthonormal in a complete row's information at a point.
-
-    A pair of items that no row has together gets none, and then they are only nearly so.
-    """
-
-    def __init__(self, point: NormalPoint) -> None:
-        data, cov = point.data, point.cov
-        self._items = np.linalg.cholesky(cov if data.together.all() else np.diag(np.diag(cov)))
-        # Upper triangular, so that the last direction of each item is its mean.
-        self._covariates = np.linalg.cholesky(data.xx[::-1, ::-1])[::-1, ::-1]
-        self._i, self._j = i, j = np.nonzero(np.triu(data.together))
-        self._item, self._column = item, column = np.indices(point.slopes.shape).reshape(2, -1)
-        self._halves = np.where(i == j, math.sqrt(0.5), 1.0)
-        self.directions = Directions(
-            self._items[:, np.concatenate([i, item])],
-            np.hstack([self._items[:, j] * self._halves, np.zeros((len(cov), len(item)))]),
-            np.hstack(
-                [np.zeros((len(data.xx), len(i))), np.linalg.inv(self._covariates).T[:, column]]
-            ),
-        )
-
-    def coordinates(self, d: Directions) -> Array:
-        """(directions, parameters)"""
-        u, v = np.linalg.solve(self._items, d.u), np.linalg.solve(self._items, d.v)
-        of_cov = (u[self._i] * v[self._j] + u[self._j] * v[self._i]) * self._halves[:, None]
-        return np.vstack([of_cov, u[self._item] * (self._covariates.T @ d.w)[self._column]])
-
-    def in_baseline(self) -> Array:
-        """(directions,) the variances and means, if the point has unrelated items."""
-        return np.append(self._i == self._j, self._column == len(self._covariates) - 1)
 
 
 def joint_moments(data: NormalData, cov: Array, slopes: Array) -> tuple[Array, Array]:
