@@ -58,17 +58,16 @@ def with_missing_values(data, names, share):
     return data.assign(**data[names].mask(missing))
 
 
-def personality(size):
-    """2,800 people in five groups, five factors and 25 items. The model does not quite fit."""
+def personality(size, exploratory=False):
+    """2,800 people in five groups, five factors and 25 items, of which five load on two."""
     factors = {f"f{k + 1}": items(5 * k + 1, 5 * k + 5) for k in range(5)}
     text = population(factors, 5, thresholds=(-2, -1.2, -0.5, 0.4, 1.4))
     text += "".join(f"\nf{k + 1} =~ 0.3*y{(5 * k + 7) % 25}" for k in range(5))
     sizes = [round(n * size) for n in (1350, 250, 320, 430, 450)]
     data = sa.simulate(text, sizes, seed=0, parameterization="theta")
     data = with_missing_values(data, items(1, 25), 0.007)
-    return Workload(
-        confirmatory(factors), data, {"ordered": True}, {"ordered": True, "missing": "pairwise"}
-    )
+    model = (workloads.exploratory if exploratory else confirmatory)(factors)
+    return Workload(model, data, {"ordered": True}, {"ordered": True, "missing": "pairwise"})
 
 
 def ladder(workload):
@@ -220,6 +219,9 @@ JOBS = {
     "five-fit": lambda size: whole_fit(personality(size)),
     "five-print": lambda size: after_fit(personality(size), str),
     "five-ladder": lambda size: ladder(personality(size)),
+    "exploratory-fit": lambda size: whole_fit(personality(size, True)),
+    "exploratory-print": lambda size: after_fit(personality(size, True), str),
+    "exploratory-ladder": lambda size: ladder(personality(size, True)),
     "report": lambda size: after_fit(countries(size), report),
     "report-ordered": lambda size: after_fit(countries(size, ordered=True), report),
     "monte-carlo": lambda size: after_fit(countries(size), monte_carlo),

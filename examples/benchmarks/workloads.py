@@ -55,7 +55,12 @@ def items(first, last):
 
 
 def confirmatory(factors):
-    return "\n".join(f"{factor} =~ {' + '.join(own)}" for factor, own in factors.items())
+    return "\n".join(f"{factor} =~ {' + '.join(names)}" for factor, names in factors.items())
+
+
+def exploratory(factors):
+    names = [item for indicators in factors.values() for item in indicators]
+    return " + ".join(f'efa("b")*{factor}' for factor in factors) + " =~ " + " + ".join(names)
 
 
 def one_factor(groups, rows, count, estimator="MLR"):
@@ -80,9 +85,8 @@ def pisa(groups=30, rows=8328):
     names = items(1, 22)
     data[names] = data[names].mask(random.random((len(data), 22)) < 0.02)
     data = data.assign(weight=random.lognormal(0, 0.4, len(data)), school=data.index // 24)
-    model = " + ".join(f'efa("b")*{factor}' for factor in factors) + " =~ " + " + ".join(names)
-    model += "\nf1 + f2 + f3 + f4 ~ x1 + x2 + x3"
-    # lavaan 0.7-2 stops with an error on these gaps if it is given the weights too.
+    model = exploratory(factors) + "\nf1 + f2 + f3 + f4 ~ x1 + x2 + x3"
+    # lavaan 0.7-2 stops with an error on these missing values if it is given the weights too.
     lavaan = {"estimator": "MLR", "missing": "fiml", "cluster": "school"}
     return Workload(model, data, lavaan | {"sampling_weights": "weight"}, lavaan, lavaan_groups=2)
 

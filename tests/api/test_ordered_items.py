@@ -251,6 +251,31 @@ def test_ml_names_the_boundary_that_it_runs_into():
         fitted(items()[300:500], "f =~ b1 + b3 + z1", ordered=["b1", "b3"], estimator="ML")
 
 
+def test_ml_names_a_perfect_correlation_at_which_the_search_stalls():
+    random = np.random.default_rng(1)
+    factors = random.normal(size=(200, 3))[:, [0, 0, 1, 2]].repeat(3, axis=1)
+    factors += random.normal(size=(200, 1))
+    residuals = random.logistic(size=(200, 12))
+    residuals[:, 3:6] += 0.3 * residuals[:, :3]
+    data = pd.DataFrame(np.digitize(1.2 * factors + residuals, [-1, 1])).add_prefix("y")
+    text = "; ".join(f"f{k} =~ {' + '.join(data.columns[3 * k : 3 * k + 3])}" for k in range(4))
+    with pytest.raises(sa.AlignError, match="a perfect correlation of f0, f1"):
+        sa.MultigroupSEM(text).fit(data, ordered=True, estimator="MLR", std_lv=True)
+
+
+def test_ml_recovers_from_a_start_with_a_correlation_above_one():
+    random = np.random.default_rng(0)
+    factors = random.normal(size=(300, 2)).repeat(3, axis=1) + random.normal(size=(300, 1))
+    data = pd.DataFrame(np.digitize(factors + random.logistic(size=(300, 6)), [-1, 1]))
+
+    def estimates(start):
+        model = sa.MultigroupSEM(f"f =~ y0 + y1 + y2; h =~ y3 + y4 + y5; f ~~ start({start})*h")
+        fit = model.fit(data.add_prefix("y"), ordered=True, estimator="ML", std_lv=True)
+        return fit.parameters["est"]
+
+    assert_allclose(estimates(1.2), estimates(0.3), atol=1e-4)
+
+
 def test_an_improper_group_gets_no_scores():
     data = items()
     data.loc[data.g == "b", "b3"] = (data.y1 + data.y2 > 2).astype(int)

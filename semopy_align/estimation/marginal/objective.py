@@ -38,6 +38,8 @@ if TYPE_CHECKING:
 
 # Past these shares of explained variance, the likelihood is rising toward a boundary.
 _DETERMINED_ITEM, _DETERMINED_FACTOR = 0.996, 0.99999
+# A search toward a perfect correlation can stall before it gets that far, but not before this.
+_STALLED_FACTOR = 0.995
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +115,7 @@ class MarginalObjective(Objective):
 
     def derivatives(self, x: Array, exact: bool) -> tuple[Array, Array]:
         gradient, hessian, _ = self._point(x).derivatives
-        if self.boundary(x):
+        if self._edges(x, _DETERMINED_FACTOR):
             gradient = np.full_like(gradient, np.nan)  # the solver gives up on this start
         if exact:
             return gradient, hessian
@@ -129,6 +131,9 @@ class MarginalObjective(Objective):
         return jacobian.T @ jacobian
 
     def boundary(self, x: Array) -> list[str]:
+        return self._edges(x, _DETERMINED_FACTOR) or self._edges(x, _STALLED_FACTOR)
+
+    def _edges(self, x: Array, most_explained: float) -> list[str]:
         layout, values = self.ordered.layout, self.model.values(x)
         items, predictors = self.ordered.items, self.ordered.predictors
         cov = self.model.implied(x).all_cov
@@ -140,7 +145,7 @@ class MarginalObjective(Objective):
         normal = np.union1d(predictors, self.ordered.continuous)
         block = cov[normal[:, None], normal]
         shared = 1 - 1 / (np.diag(np.linalg.pinv(block, 1e-300)) * np.diag(block))
-        tied = normal[~(shared < _DETERMINED_FACTOR)]
+        tied = normal[~(shared < most_explained)]
         if np.isin(tied, predictors).any():
             found.append(f"a perfect correlation of {listing(layout.variables[v] for v in tied)}")
         if math.isfinite(self.value(x)) and self._point(x).coarse:

@@ -130,14 +130,18 @@ def centred_start(estimator: Estimator, table: ParameterTable, start: Array) -> 
 
 
 def _admissible(objective: Objective, x: Array) -> Array:
-    """Widen the variances until the start implies a distribution, as fixed values may require."""
+    """Widen the variances until the start implies a distribution, as fixed values may require.
+
+    If that fails, as it does between factors whose variances are fixed, narrow the covariances too.
+    """
     cells = objective.model.cells
     is_variance = cells.is_covariance & (cells.row == cells.col)
-    widened = x
-    for _ in range(20):
-        if np.isfinite(objective.value(widened)):
-            return widened
-        widened = np.where(is_variance, 2 * np.abs(widened), widened)
+    for narrowing in (1.0, 0.8):
+        moved, factor = x, np.where(cells.is_covariance, narrowing, 1.0)
+        for _ in range(20):
+            if np.isfinite(objective.value(moved)):
+                return moved
+            moved = np.where(is_variance, 2 * np.abs(moved), factor * moved)
     raise EstimationError(
         "The model's fixed and starting values imply no proper distribution in group "
         f"{objective.model.table.groups[objective.model.g]}. Check these values, and any feedback "
