@@ -176,8 +176,9 @@ class PairLoss:
         curvatures = matrices.reshape(points, 2, factors * groups, -1)
         return Expansion((value - self.with_itself) / 2, sums[1, ..., 0] * weight, curvatures)
 
-    def curvature(self, k: int, values: Array) -> Array:
-        """(groups, groups): the Hessian by the values of parameter k."""
-        pairs = self.component.curvature(values[:, None] - values)
-        pairs *= np.outer(self.weight[k], self.weight[k])
-        return np.diag(pairs.sum(axis=1)) - pairs
+    def curvature(self, k: slice, values: Array) -> Array:
+        """(parameters, groups, groups): the Hessians by the `values` of the parameters k."""
+        pairs = self.component.curvature(differences(values, values))
+        pairs *= -self.weight[k, :, None] * self.weight[k, None]
+        np.einsum("kgg->kg", pairs)[...] -= pairs.sum(axis=2)
+        return pairs

@@ -10,7 +10,7 @@ import numpy as np
 from semopy_align.alignment.curvature import Factored
 from semopy_align.alignment.problems import Problem
 from semopy_align.parameters.patches import Patch, Patches, run_of
-from semopy_align.support.arrays import Array, transposed
+from semopy_align.support.arrays import Array, chunks, transposed
 
 # With fewer groups, the Hessian is as quickly handled whole.
 MANY_GROUPS = 300
@@ -59,10 +59,9 @@ def _whole(problem: Problem, point: Array) -> Response:
     inverse = -problem.widened(problem.widened(inverse).T).reshape(factors, groups, -1)
     right = np.empty((groups, count + factors, factors * groups))
     right[:, count:] = inverse.swapaxes(0, 1)
-    for k, (parameter, slope) in enumerate(zip(values, slopes)):
-        right[:, k] = problem.loss.curvature(k, parameter) @ (inverse * slope.T[..., None]).sum(
-            axis=0
-        )
+    for k in chunks(count, factors * groups**2, 20_000):
+        moved = (slopes[k, :, None] @ inverse.swapaxes(0, 1))[:, :, 0]
+        right[:, k] = (problem.loss.curvature(k, values[k]) @ moved).swapaxes(0, 1)
     left = np.eye(factors * groups).reshape(factors, groups, -1).swapaxes(0, 1)
     blocks = np.zeros((groups, factors, count + factors))
     return Response(blocks, left, Patches.of(right), np.eye(count + factors), expansion.pull[0])

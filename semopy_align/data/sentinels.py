@@ -61,7 +61,8 @@ def overflows(values: Array) -> list[float]:
 
 
 def _far_values(values: Array) -> list[float]:
-    low, middle, high = np.quantile(values[:: 1 + len(values) // 2000], [0.1, 0.5, 0.9])
+    some = np.sort(values[:: 1 + len(values) // 2000])
+    low, middle, high = np.interp([0.1, 0.5, 0.9], np.linspace(0, 1, len(some)), some)
     if max(values.max() - middle, middle - values.min()) <= _FAR * (high - low):
         return []
     distinct, counts = np.unique(values, return_counts=True)

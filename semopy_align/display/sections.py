@@ -147,8 +147,8 @@ def unit_of(estimates: Estimates, factor: str, reference: int) -> str:
 
 def mean_section(comparison: Comparison, estimates: Estimates, factor: int) -> Section:
     """With many groups, those below are given by their ranks, and with very many not at all."""
-    order, part = ranked_means(comparison, factor)
-    name = estimates.table.layout.latent[factor]
+    order, columns = ranked_means(comparison, factor)
+    part, name = pd.DataFrame(columns), estimates.table.layout.latent[factor]
     table = part[["rank", *_naming(part), "est", "se"]].rename(columns={"est": "mean"})
     unit = f"The means are in {unit_of(estimates, name, comparison.reference)}."
     if not np.allclose(part["est"], part["est_std"]) and part["est_std"].notna().all():

@@ -1,5 +1,7 @@
 """The ranking of factor means."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -45,8 +47,8 @@ def rank_range(above: Array) -> tuple[Array, Array]:
     return 1 + above.sum(axis=0), len(above) - above.sum(axis=1)
 
 
-def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, pd.DataFrame]:
-    """The units from the highest mean down, and their rows, without the tests of pairs."""
+def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, dict[str, Any]]:
+    """The units from the highest mean down, and their columns, without the tests of pairs."""
     table, means, standard = comparison.tested.table, comparison.means, comparison.standard_means
     intervals = isinstance(means.uncertainty, Draws) and means.uncertainty.posterior
     limits = dict(zip(("ci_lower", "ci_upper"), means.interval())) if intervals else {}
@@ -64,7 +66,7 @@ def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, pd.DataFra
         "se_std": standard_errors[order, factor],
         **{name: x[order, factor] for name, x in means.missing_information.items()},
     }
-    return order, pd.DataFrame(columns)
+    return order, columns
 
 
 def ranking_table(comparison: Comparison) -> pd.DataFrame:
@@ -73,12 +75,13 @@ def ranking_table(comparison: Comparison) -> pd.DataFrame:
     require_means(table, "Factor means")
     labels = np.fromiter(table.groups, dtype=object, count=len(table.groups))
     for factor in table.layout.measured:
-        order, part = ranked_means(comparison, factor)
+        order, columns = ranked_means(comparison, factor)
         above = significantly_above(comparison, factor, order)
         below = [labels[order[row]].tolist() if tested else None for row in above]
-        part.insert(part.columns.get_loc("rank") + 1, "significantly_below", below)
+        leading = {name: columns[name] for name in list(columns)[: list(columns).index("rank") + 1]}
         best, worst = (if_tested(rank, tested, "Int64") for rank in rank_range(above))
-        parts.append(part.assign(rank_low=best, rank_high=worst))
+        ranges = {"rank_low": best, "rank_high": worst}
+        parts.append(pd.DataFrame(leading | {"significantly_below": below} | columns | ranges))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -33,7 +33,7 @@ def findings(solution: Solution, analysis: InvarianceAnalysis) -> list[str]:
 
 def _means(comparison: Comparison, factor: int) -> str:
     order, ranking = ranked_means(comparison, factor)
-    groups, values = ranking["group"].tolist(), ranking["est"].tolist()
+    groups, values = list(ranking["group"]), ranking["est"].tolist()
     high, low = (f"{groups[g]} ({number(values[g], 2)})" for g in (0, -1))
     if comparison.means.uncertainty is None:
         return f"the estimated means run from {low} to {high}. Differences were not tested."
