@@ -144,6 +144,18 @@ class Draws:
         """The covariance matrix of the listed cells."""
         return np.atleast_2d(np.cov(self.values[:, groups, parameters], rowvar=False))
 
+    def across(self, groups: Array, parameters: Array) -> Iterator[tuple[slice, Across]]:
+        """As that of `as_covariance`, without a copy of all the draws."""
+        cost = len(groups) * max(len(self.values), len(groups))
+        for some in chunks(len(parameters), cost, 100_000):
+            root = self._root_of(groups, parameters[some, None])
+            yield some, Across.of(np.zeros(root.shape[:2]), root, root / 2)
+
+    def _root_of(self, groups: Array, parameters: Array) -> Array:
+        """(..., draws): a root of the covariance of the listed cells."""
+        draws = np.moveaxis(self.values, 0, 2)[groups, parameters]
+        return (draws - draws.mean(axis=-1, keepdims=True)) / math.sqrt(len(self.values) - 1)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Replicated(Draws):
@@ -171,8 +183,11 @@ class Replicated(Draws):
         return np.square(self._root).sum(axis=2)
 
     def between(self, groups: Array, parameters: Array) -> Array:
-        root = self._root[groups, parameters]
+        root = self._root_of(groups, parameters)
         return root @ root.T
+
+    def _root_of(self, groups: Array, parameters: Array) -> Array:
+        return self._root[groups, parameters]
 
 
 @dataclass(frozen=True, eq=False)
@@ -235,11 +250,9 @@ class Quantities:
         self, parameters: Array, groups: Array | None = None
     ) -> Iterator[tuple[slice, Across]]:
         """As `across`, for some of the parameters at a time, and in all or some groups."""
-        uncertainty = self.uncertainty
-        assert uncertainty
-        uncertainty = uncertainty.as_covariance() if isinstance(uncertainty, Draws) else uncertainty
+        assert self.uncertainty
         groups = np.arange(len(self.values)) if groups is None else groups
-        return uncertainty.across(groups, parameters)
+        return self.uncertainty.across(groups, parameters)
 
     def against_average(self, parameters: Array) -> tuple[Array, Array]:
         """The variance (parameters,) of the groups' average, and (groups, parameters) of each
