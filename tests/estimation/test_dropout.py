@@ -1,5 +1,7 @@
 """The likelihood's Hessian with missing values, above all where many rows lack the same items."""
 
+import tracemalloc
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
@@ -46,6 +48,20 @@ def test_the_saturated_model_has_the_derivatives_of_any_other(seed, covariates, 
     scores, hessian = basis.derivatives()
     assert_allclose(scores, point.scores(basis.directions), atol=1e-9)
     assert_allclose(hessian, point.hessian(basis.directions), atol=1e-8)
+
+
+def test_the_saturated_model_of_booklets_needs_no_room_for_pairs_that_are_never_together():
+    n, p = 200, 80
+    is_asked = (np.arange(p) // 2 - np.arange(n)[:, None]) % (p // 2) < 2
+    y = np.where(is_asked, np.random.default_rng(0).normal(size=(n, p)), np.nan)
+    data = NormalData(Sample("a", n, np.ones(p, bool), rows=Rows(y, np.ones((n, 1)), np.ones(n))))
+    basis = Basis(NormalPoint(data, np.eye(p) + 0.4, np.zeros((p, 1))))
+    tracemalloc.start()
+    scores, hessian = basis.derivatives()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (scores.shape, hessian.shape) == ((n, 360), (360, 360))
+    assert peak < 80e6
 
 
 def test_expected_information_is_the_sum_over_rows_of_what_each_has():

@@ -9,6 +9,9 @@ from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.normal import NormalPoint
 from semopy_align.support.arrays import Array, chunks, submatrix, symmetrized
 
+# Up to so many pairs of items, sums for all of them take little room.
+_FEW_PAIRS = 1_000
+
 
 class Basis:
     """The saturated model's directions, orthonormal in a complete row's information at a point.
@@ -53,6 +56,9 @@ class Basis:
         cell of Q with one of b b' - Q / 2, and one product of matrices sums them over all patterns.
         """
         point, i, j, items = self._point, self._i, self._j, len(self._items)
+        # In a booklet design, the sums would be mostly for pairs that have no direction.
+        if math.comb(items + 1, 2) > max(len(i), _FEW_PAIRS):
+            return point.scores(self.directions), point.hessian(self.directions)
         weights, incomplete = point.data.sample.require_rows().weights, point.data.sample.incomplete
         whitening, b = point.precision @ self._items, point.residuals()
         b[:items], b[items:] = whitening.T @ b[:items], np.linalg.inv(self._covariates) @ b[items:]
