@@ -14,6 +14,8 @@ from semopy_align.support.arrays import Array
 
 # In a sound group, the standard deviation of an item's shift, and of each threshold's beside it.
 _DIFFERENCE_SD = 0.1
+# That of its tendency to agree, which shifts reverse-keyed items in the same way as the others.
+_ACQUIESCENCE_SD = 0.3
 # The differences have a t distribution, so that one non-invariant item cannot decide.
 _DEGREES_OF_FREEDOM, _REWEIGHTINGS = 3, 4
 # A group's standard deviation, relative to the usual one.
@@ -74,7 +76,7 @@ def _thresholds(tables: Sequence[Table], groups: Array) -> Array:
 
 
 def _misfit(thresholds: Array, usual: Array, sizes: Array, loadings: Array) -> Array:
-    """(groups,): minus the log-likelihood at the best mean and variance; 0 for a perfect fit.
+    """(groups,): minus the log-likelihood at the best mean, variance and acquiescence.
 
     `sizes` are the items' numbers of thresholds.
     """
@@ -85,8 +87,20 @@ def _misfit(thresholds: Array, usual: Array, sizes: Array, loadings: Array) -> A
     within_items = (weights * residuals**2) @ of_item - totals * shifts**2
     trusted = precisions = 1 / (1 / totals + _DIFFERENCE_SD**2)
     for _ in range(_REWEIGHTINGS):
-        mean = (trusted * shifts) @ loadings / (trusted @ loadings**2)
-        squares = within_items + precisions * (shifts - mean[..., None] * loadings) ** 2
+        mean, agreeing = _group_effects(shifts, trusted, loadings)
+        squares = within_items + precisions * (shifts - mean * loadings - agreeing) ** 2
         trusted = precisions * (_DEGREES_OF_FREEDOM + sizes) / (_DEGREES_OF_FREEDOM + squares)
     logs = (_DEGREES_OF_FREEDOM + sizes) / 2 * np.log1p(squares / _DEGREES_OF_FREEDOM)
-    return np.asarray(logs.sum(axis=2).min(axis=0))
+    return np.asarray(
+        (logs.sum(axis=2) + (agreeing[..., 0] / _ACQUIESCENCE_SD) ** 2 / 2).min(axis=0)
+    )
+
+
+def _group_effects(shifts: Array, weights: Array, loadings: Array) -> tuple[Array, Array]:
+    """The factor mean and the acquiescence that explain the items' shifts best, as (..., 1)."""
+    powers = loadings[:, None] ** np.arange(3)
+    total, cross, squares = np.split(weights @ powers, 3, axis=-1)
+    plain, along = np.split((weights * shifts) @ powers[:, :2], 2, axis=-1)
+    share = cross / squares
+    agreeing = (plain - share * along) / (total - share * cross + _ACQUIESCENCE_SD**-2)
+    return along / squares - share * agreeing, agreeing

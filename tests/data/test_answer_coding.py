@@ -111,6 +111,14 @@ def test_only_the_reversed_one_of_two_scales_is_named():
     assert check(coded(DATA, [4, 3, 2, 1]).join(others), text) == [(("B",), tuple(ITEMS))]
 
 
+def test_a_group_that_agrees_less_with_all_items_of_a_balanced_scale_is_not_reversed():
+    random, g = np.random.default_rng(0), np.repeat(list("ABCDE"), 1500)
+    response = random.normal(size=(len(g), 1)) * np.tile([0.7, -0.7], 4)
+    response += np.where(g == "B", -0.3, 0.3)[:, None] + random.normal(0, 0.7, response.shape)
+    data = pd.DataFrame(np.digitize(response, [-1.2, -0.4, 0.4, 1.2]) + 1).add_prefix("y")
+    assert not check(data.assign(g=g), f"f =~ {' + '.join(data)}")
+
+
 @given(st.integers(0, 999), st.sampled_from(ITEMS), st.floats(-2, 2))
 def test_one_noninvariant_item_is_no_reversed_scale(seed, item, shift):
     data = answers(seed=seed)

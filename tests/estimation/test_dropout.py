@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -13,7 +14,9 @@ from semopy_align.estimation.shared.implied import Directions
 from semopy_align.estimation.shared.normal import NormalData, NormalPoint
 
 
-def test_hessian_with_common_and_rare_patterns():
+@pytest.mark.parametrize("copies", [0, 3_000])
+def test_hessian_with_common_and_rare_patterns(monkeypatch, copies):
+    monkeypatch.setattr("semopy_align.estimation.shared.incomplete._COPIES_PER_CALL", copies)
     random, n, p, k = np.random.default_rng(0), 200, 4, 3
     y = random.normal(size=(n, p))
     y[:90, 2:] = y[90:95, :2] = y[95:100, 1] = np.nan

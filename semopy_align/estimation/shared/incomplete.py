@@ -17,6 +17,8 @@ from semopy_align.support.arrays import Array, chunks, diagonal, transposed
 
 # Missing values of one pattern, per item of the model, from which it is taken as a whole.
 _COMMON = 15
+# A call of NumPy takes as long as a copy of so many numbers.
+_COPIES_PER_CALL = 3_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +80,20 @@ def complete_residuals(residuals: Array, precision: Array, gaps: list[Gaps]) -> 
         residuals[rows, items] = 0.0
         pull = _times(residuals[part.rows], precision, part.group[part.pattern])
         pull, cov = pull[np.arange(len(rows))[:, None], items], root @ transposed(root)
-        if len(cov) == 1:
-            residuals[rows, items] = -pull @ cov[0]
-        else:
-            residuals[rows, items] = -np.einsum("nij,nj->ni", cov[part.pattern], pull)
+        residuals[rows, items] = -_by_pattern(pull, cov, part.pattern)
         roots.append(root)
     return roots
+
+
+def _by_pattern(rows: Array, matrices: Array, pattern: Array) -> Array:
+    """Each row times its pattern's symmetric matrix."""
+    if len(matrices) == 1:
+        return rows @ matrices[0]
+    if rows.size * rows.shape[1] < _COPIES_PER_CALL * len(matrices):
+        return np.einsum("nij,nj->ni", matrices[pattern], rows)
+    order, out = np.argsort(pattern, kind="stable"), np.empty_like(rows)
+    out[order] = _times(rows[order], matrices, pattern[order])
+    return out
 
 
 def _runs(group: Array) -> Iterator[tuple[int, slice]]:
