@@ -14,7 +14,7 @@ from semopy_align.support.arrays import Array
 
 # In a sound group, the standard deviation of an item's shift, and of each threshold's beside it.
 _DIFFERENCE_SD = 0.1
-# That of its tendency to agree, which shifts reverse-keyed items in the same way as the others.
+# The standard deviation of a group's tendency to agree, which also raises reverse-keyed items.
 _ACQUIESCENCE_SD = 0.3
 # The differences have a t distribution, so that one non-invariant item cannot decide.
 _DEGREES_OF_FREEDOM, _REWEIGHTINGS = 3, 4
@@ -37,12 +37,13 @@ def reversed_items(tables: Mapping[str, Table], scales: Sequence[Loadings]) -> d
         return {}
     found = _is_mirrored(misfits, len(scales))
     # A file's scales are often all reversed, and each of them alone may be too short to show it.
-    apart, counted = np.zeros((len(scales), 1), dtype=bool), set[str]()
+    # Only scales that share no item are pooled.
+    is_pooled, counted = np.zeros((len(scales), 1), dtype=bool), set[str]()
     for at, scale in enumerate(scales):
-        apart[at] = counted.isdisjoint(scale)
-        counted.update(scale if apart[at] else ())
-    together = _is_mirrored(misfits[apart[:, 0]].sum(axis=0), len(scales)) & ~found.any(axis=0)
-    found |= together & apart & (misfits[:, 0] > misfits[:, 1])
+        is_pooled[at] = counted.isdisjoint(scale)
+        counted.update(scale if is_pooled[at] else ())
+    together = _is_mirrored(misfits[is_pooled[:, 0]].sum(axis=0), len(scales)) & ~found.any(axis=0)
+    found |= together & is_pooled & (misfits[:, 0] > misfits[:, 1])
     items = {x: found[[x in scale for scale in scales]].any(axis=0) for x in tables}
     return {x: groups for x, groups in items.items() if groups.any()}
 

@@ -48,7 +48,7 @@ def rank_range(above: Array) -> tuple[Array, Array]:
 
 
 def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, dict[str, Any]]:
-    """The units from the highest mean down, and their columns, without the tests of pairs."""
+    """The units from the highest mean down, and their columns. No pair is tested yet."""
     table, means, standard = comparison.tested.table, comparison.means, comparison.standard_means
     intervals = isinstance(means.uncertainty, Draws) and means.uncertainty.posterior
     limits = dict(zip(("ci_lower", "ci_upper"), means.interval())) if intervals else {}
@@ -61,6 +61,7 @@ def ranked_means(comparison: Comparison, factor: int) -> tuple[Array, dict[str, 
         "est": means.values[order, factor],
         "se": means.errors[order, factor],
         "rank": np.arange(1, len(order) + 1),
+        "significantly_below": None,
         **{name: limit[order, factor] for name, limit in limits.items()},
         "est_std": standard.values[order, factor],
         "se_std": standard_errors[order, factor],
@@ -78,10 +79,9 @@ def ranking_table(comparison: Comparison) -> pd.DataFrame:
         order, columns = ranked_means(comparison, factor)
         above = significantly_above(comparison, factor, order)
         below = [labels[order[row]].tolist() if tested else None for row in above]
-        leading = {name: columns[name] for name in list(columns)[: list(columns).index("rank") + 1]}
         best, worst = (if_tested(rank, tested, "Int64") for rank in rank_range(above))
-        ranges = {"rank_low": best, "rank_high": worst}
-        parts.append(pd.DataFrame(leading | {"significantly_below": below} | columns | ranges))
+        tests = {"significantly_below": below, "rank_low": best, "rank_high": worst}
+        parts.append(pd.DataFrame(columns | tests))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -40,10 +40,11 @@ class NormalObjective(Objective):
         self._latest: tuple[object, NormalPoint] | None = None
         self._solved: _Solved | None = None
 
+    def _solved_at(self, x: Array) -> _Solved | None:
+        return self._solved if self._solved and x is self._solved.x else None
+
     def implied(self, x: Array) -> Implied:
-        if self._solved and x is self._solved.x:
-            return self._solved.implied
-        return self.model.implied(x)
+        return solved.implied if (solved := self._solved_at(x)) else self.model.implied(x)
 
     def point(self, x: Array) -> NormalPoint:
         implied = self.implied(x)
@@ -72,24 +73,19 @@ class NormalObjective(Objective):
         # semopy takes a value below 0 for a failure, so the constant makes it 1.
         constant = point.discrepancy - len(point.cov) - 1
         by_slopes = -point.n * ((point.precision @ d.u) * (point.cross @ d.w)).sum(axis=0)
-        information = (
-            self._solved.expected
-            if self._solved and x is self._solved.x
-            else point.complete_information(d)
-        )
+        solved = self._solved_at(x)
+        information = solved.expected if solved else point.complete_information(d)
         wishart = Wishart(point.outer, constant)
         return Counterpart(wishart, float(point.n) / 2, 1.0, by_slopes, information.diagonal())
 
     def information(self, x: Array) -> Array:
         if not self._is_observed:
             return self.expected_information(x)
-        if self._solved and x is self._solved.x:
-            return self._solved.observed
-        return self.derivatives(x, True)[1]
+        return solved.observed if (solved := self._solved_at(x)) else self.derivatives(x, True)[1]
 
     def expected_information(self, x: Array) -> Array:
-        if self._solved and x is self._solved.x:
-            return self._solved.expected
+        if solved := self._solved_at(x):
+            return solved.expected
         return self.point(x).expected_information(self.implied(x).directions)
 
     def structure(self, x: Array) -> Array:
